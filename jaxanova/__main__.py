@@ -1,0 +1,3 @@
+from jaxanova.cli.main import program
+
+program()

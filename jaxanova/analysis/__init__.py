@@ -1,0 +1,1 @@
+"""The verbs: tables become designs, procedures run on them, and reports say what was found."""

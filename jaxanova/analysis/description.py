@@ -1,0 +1,133 @@
+"""`describe`: robust estimates and the shape of each group, with the methods that suit them."""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from jaxanova.analysis import wording
+from jaxanova.analysis.design import Design, read_design
+from jaxanova.estimators import shape
+from jaxanova.estimators.m_estimators import HUBER_MAD_FACTOR, Mom
+from jaxanova.estimators.quantiles import sorted_mad, sorted_median
+from jaxanova.estimators.trimming import TrimmedMean, winsorized_moment
+from jaxanova.numerics.groups import Groups, Sample
+from jaxanova.numerics.runtime import precision, widest_dtype
+from jaxanova.procedures.catalog import default_method
+from jaxanova.reports.report import Report
+from jaxanova.reports.tables import Record, Table, plain, show
+
+_COLUMNS = ("mean", "sd", "trimmed_mean", "winsorized_sd", "median", "madn", "mom", "Q1", "Q2")
+_SHAPES = ("roughly symmetric", "skewed to the right", "skewed to the left")
+
+
+@eqx.filter_jit
+def _measure(groups: Groups, trimming: TrimmedMean) -> tuple[list[Array], shape.Symmetry]:
+    def one(sample: Sample) -> list[Array]:
+        moments = [
+            (own.on_sorted(sample), jnp.sqrt(winsorized_moment(sample, own, 2))) for own in (TrimmedMean(0.0), trimming)
+        ]
+        median = sorted_median(sample)
+        robust = [median, HUBER_MAD_FACTOR * sorted_mad(sample, median), Mom().on_sorted(sample)]
+        return [*moments[0], *moments[1], *robust, shape.sorted_skewness(sample), shape.sorted_tail_weight(sample)]
+
+    return groups.map(one), shape.symmetry(groups)
+
+
+def _suitable(design: Design, skewed: bool, similar_spread: bool) -> dict[str, str]:
+    kind = design.layout.kind
+    methods = {default_method("anova", kind): "trimmed means, whatever the shapes and spreads"}
+    if kind == "within":
+        methods["skipped-projection"] = "sets aside subjects whose whole profile is outlying"
+    if kind == "one-way":
+        methods["smooth-median" if skewed else "smooth-trimmed"] = (
+            f"{'medians' if skewed else 'trimmed means'}, also for pairs and trends"
+        )
+        if similar_spread:
+            methods["adaptive-rank"] = "often more powerful, if the groups differ only by shifts"
+    return methods
+
+
+def _reading(records: list[Record], symmetry: shape.Symmetry, ratio: float) -> str:
+    q1, q2 = plain(symmetry.skewness), plain(symmetry.tail_weight)
+    if q2 is None:
+        return "Every group is constant."
+    tails = "very heavy" if q2 >= 5 else "heavy" if q2 >= 3 else "light" if q2 < 2.24 else "moderate"
+    spread = (
+        f" The largest Winsorized spread is {ratio:.2g} times the smallest."
+        if len(records) > 1 and np.isfinite(ratio)
+        else ""
+    )
+    return (
+        f"The data look {_SHAPES[int(symmetry.direction)]} (Q1 = {show(q1, 5)}; 1 is symmetric), with {tails} tails "
+        f"(Q2 = {show(q2, 5)}; normal data give about 2.6).{spread}"
+    )
+
+
+def describe(
+    data: Any,
+    dv: Any = None,
+    between: Any = None,
+    within: Any = None,
+    subject: Any = None,
+    *,
+    trim: float = 0.2,
+    order: Any = None,
+) -> Report:
+    """Each group's location, spread and shape, and methods that suit such data.
+
+    `madn` is the MAD rescaled to estimate a normal's standard deviation. `Q1` and `Q2` are Hogg's
+    indices of skewness and tail weight. Other arguments are as for `anova`.
+    """
+    trimming, design = TrimmedMean(trim), read_design(data, dv, between, within, subject, order, single=True)
+    with precision():
+        columns, symmetry = jax.device_get(
+            _measure(Groups.from_host([x.astype(widest_dtype()) for x in design.vectors]), trimming)
+        )
+    dropped = np.repeat(design.dropped, design.layout.measures).tolist()
+    records = [
+        {
+            "group": label,
+            "n": len(x),
+            "dropped": dropped[j],
+            **{name: plain(column[j]) for name, column in zip(_COLUMNS, columns, strict=True)},
+        }
+        for j, (label, x) in enumerate(zip(design.measure_labels, design.vectors, strict=True))
+    ]
+    spreads = columns[_COLUMNS.index("winsorized_sd")]
+    ratio = float(spreads.max() / spreads.min()) if spreads.min() > 0 else np.inf
+    facts = {"Trimming": f"{100 * trim:g}% from each tail"}
+    if len(records) > 1:
+        facts["Suitable methods"] = "; ".join(
+            f"{name} ({why})" for name, why in _suitable(design, bool(symmetry.direction), ratio < 1.5).items()
+        )
+    rows = []
+    for record, x in zip(records, design.vectors, strict=True):
+        start, stop = wording.kept_values(trimming, x) or (0, len(x))
+        rows.append(
+            record
+            | {
+                "values": np.sort(x),
+                "estimate": record["trimmed_mean"],
+                "trimmed_low": start,
+                "trimmed_high": len(x) - stop,
+            }
+        )
+    table = Table(records, ["group", "n", *["dropped"] * any(dropped), *_COLUMNS], ["group"])
+    pictures = wording.data_pictures(design, rows, trimming.quantity)
+    citation = (
+        "Hogg, Fisher & Randles (1975), Journal of the American Statistical Association 70, 656–661, for Q1 and Q2."
+    )
+    return Report(
+        f"Description: {design.outcome}",
+        _reading(records, symmetry, ratio),
+        facts,
+        design.warnings,
+        citation,
+        records,
+        [table],
+        pictures,
+    )

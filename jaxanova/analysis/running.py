@@ -1,0 +1,88 @@
+"""Choosing a procedure for a design, and running it on the device."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from jaxanova.analysis.design import Design
+from jaxanova.errors import InputError, check_between, check_whole
+from jaxanova.numerics.groups import Groups
+from jaxanova.numerics.random import key_from_seed
+from jaxanova.numerics.runtime import precision, widest_dtype
+from jaxanova.procedures import catalog
+from jaxanova.procedures.base import MOST_RESAMPLES, Procedure, check_size
+
+MOST_DRAWS = 20_000_000_000
+MOST_KEPT_STATISTICS = 100_000_000
+# Below this many resampled values, compiling takes far longer than running.
+_SMALL_WORK = 3_000_000
+
+
+def check_settings(alpha: float, seed: int, n_resamples: int | None) -> None:
+    check_between("alpha", alpha, 0, 1)
+    check_whole("seed", seed, 0, 2**63 - 1)
+    if n_resamples is not None:
+        check_whole("n_resamples", n_resamples, 9, MOST_RESAMPLES)
+
+
+def choose_procedure(
+    verb: str, design: Design, method: Any, n_resamples: int | None, options: dict[str, Any]
+) -> Procedure:
+    kind, counted = design.layout.kind, {} if n_resamples is None else {"n_resamples": int(n_resamples)}
+    procedure = catalog.as_procedure(
+        catalog.default_method(verb, kind) if method is None else method, **counted, **options
+    )
+    catalog.check_fits(procedure, verb, kind)
+    check_size(procedure, len(design.measure_labels), max(map(len, design.cells)))
+    fewest = procedure.fewest_subjects(design.layout.measures)
+    for label, cell in zip(design.cell_labels, design.cells, strict=True):
+        if len(cell) < fewest:
+            where = f"group {label!r}" if design.layout.between else "the design"
+            raise InputError(
+                f"{procedure.label} needs at least {fewest} complete subjects here, but {where} has {len(cell)}. Add subjects, or use WJB10."
+            )
+    if (draws := _work(procedure, design)) > MOST_DRAWS:
+        raise InputError(
+            f"That would resample {draws:,} values; the limit is {MOST_DRAWS:,}. Lower n_resamples, or use a method without resampling."
+        )
+    return procedure
+
+
+def _work(procedure: Procedure, design: Design) -> int:
+    return sum(cell.size for cell in design.cells) * (procedure.resamples or 1)
+
+
+def check_kept(procedure: Procedure, statistics: int) -> None:
+    if statistics * (procedure.resamples or 0) > MOST_KEPT_STATISTICS:
+        raise InputError(
+            f"{statistics:,} comparisons allow at most {MOST_KEPT_STATISTICS // statistics:,} resamples. Lower n_resamples."
+        )
+
+
+def _call(
+    procedure: Procedure, action: str, data: Any, key: Any, arguments: tuple[Any, ...], settings: dict[str, Any]
+) -> Any:
+    return getattr(procedure, action)(data, *arguments, key=key, **settings)
+
+
+@functools.cache
+def _program(quick: bool) -> Callable[..., Any]:
+    return eqx.filter_jit(_call, compiler_options={"xla_backend_optimization_level": 0} if quick else None)
+
+
+def run(procedure: Procedure, action: str, design: Design, seed: int, *arguments: Any, **settings: Any) -> Any:
+    """Call a method of the procedure on the design's data, and return NumPy values."""
+    cells: Any = tuple(cell.astype(widest_dtype()) for cell in design.cells)
+    if design.layout.measures == 1:
+        cells = [cell[:, 0] for cell in cells]
+        cells = Groups.from_host(cells) if procedure.accepts_padding else cells
+    quick = jax.default_backend() == "cpu" and procedure.cpu_batch > 1 and _work(procedure, design) <= _SMALL_WORK
+    with precision(), np.errstate(all="ignore"):
+        # The name is no part of the computation, so methods that differ only in it share a program.
+        return jax.device_get(
+            _program(quick)(procedure.replace(name=""), action, cells, key_from_seed(int(seed)), arguments, settings)
+        )

@@ -1,0 +1,1 @@
+"""The command line, and reading files as people save them."""

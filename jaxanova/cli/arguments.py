@@ -1,0 +1,170 @@
+"""The commands and their flags. This imports no JAX, so that --help is instant."""
+
+import argparse
+from typing import Any, NoReturn
+
+import jaxanova
+from jaxanova.errors import InputError
+
+FORMATS = ("table", "json", "csv", "markdown", "latex")
+_MANY: dict[str, Any] = {"nargs": "+", "action": "extend"}
+
+_FLAGS: dict[str, dict[str, Any]] = {
+    "--dv": {**_MANY, "metavar": "COLUMN", "help": "the outcome; several make a multivariate test"},
+    "--between": {**_MANY, "metavar": "COLUMN", "help": "factors that divide the subjects into groups"},
+    "--within": {
+        **_MANY,
+        "metavar": "COLUMN",
+        "help": "repeated factors; without --dv, the columns of the repeated measures",
+    },
+    "--subject": {"metavar": "COLUMN", "help": "says whose row it is"},
+    "--groups": {**_MANY, "metavar": "COLUMN", "help": "for a file with one column per independent group"},
+    "--order": {**_MANY, "metavar": "LEVEL", "help": "the levels in sequence; with several factors, FACTOR=a,b,c"},
+    "--method": {"help": "a name from `jaxanova methods`"},
+    "--methods": {**_MANY, "metavar": "METHOD", "help": "the candidates"},
+    "--trim": {"type": float, "help": "the share cut from each tail, such as 0.2"},
+    "--option": {"action": "append", "metavar": "NAME=VALUE", "help": "another option of the method; may be repeated"},
+    "--alpha": {"type": float, "help": "default 0.05"},
+    "--n-resamples": {"type": int, "metavar": "B"},
+    "--seed": {"type": int, "help": "default 0"},
+    "--alternative": {"help": "increasing (default), decreasing or two-sided"},
+    "--contrast": {
+        "action": "append",
+        "metavar": "C1,C2,…",
+        "help": "coefficients, or each-vs-rest; may be repeated; write --contrast=-1,1 if it starts with a minus",
+    },
+    "--control": {"metavar": "LEVEL", "help": "compare each other level with this one"},
+    "--effect": {"help": "the factor or interaction (a:b) to compare"},
+    "--adjust": {
+        "help": "holm, hochberg, rom, bonferroni, fdr_bh, none; single-step for pairwise, max-t for anova-many"
+    },
+    "--measure": {"help": "akp (default) or xi"},
+    "--standardizer": {"help": "pooled (default), first or average"},
+    "--features": {**_MANY, "metavar": "COLUMN", "help": "the outcomes; by default every numeric column but --subject"},
+    "--max-resamples": {"type": int, "metavar": "B", "help": "spend up to this many on the outcomes that need them"},
+    "--permute": {
+        "action": "store_const",
+        "const": True,
+        "help": "for max-t, permute subjects in place of bootstrapping them",
+    },
+    "--shifts": {**_MANY, "metavar": "X", "help": "one per group, or one by which the last group moves"},
+    "--scales": {**_MANY, "metavar": "X", "help": "each group's spread"},
+    "--ratios": {**_MANY, "metavar": "X", "help": "relative group sizes"},
+    "--distribution": {"help": "a name, or a TOML table such as '{name = \"g-and-h\", g = 0.5}'"},
+    "--correlation": {"type": float, "help": "plan for repeated measures with this correlation"},
+    "--verb": {"help": "plan for trend or pairwise"},
+    "--power": {"type": float, "help": "default 0.8"},
+    "--max-size": {"type": int, "metavar": "N"},
+    "--replications": {"type": int, "metavar": "R"},
+    "--target-mcse": {"type": float, "metavar": "E", "help": "stop each row at this Monte Carlo error"},
+    "--out": {"metavar": "DIR", "help": "store results here; running again resumes"},
+    "--scheduler": {"metavar": "ADDRESS", "help": "a running Dask scheduler"},
+    "--chunk-size": {"type": int, "metavar": "R"},
+    "--memory-mb": {"type": float, "metavar": "MB", "help": "working memory per device; default 1024"},
+    "--condition": {"type": int, "help": "counted from 0"},
+    "--quick": {"action": "store_true", "help": "use fewer replications"},
+    "--table": {
+        **_MANY,
+        "dest": "tables",
+        "metavar": "NAME",
+        "help": "only these tables, such as table-2; `examples` for the worked examples",
+    },
+}
+_READING: dict[str, dict[str, Any]] = {
+    "--encoding": {"help": "such as cp1251; detected by default"},
+    "--delimiter": {"help": "a character, `tab` or `space`; detected by default"},
+    "--decimal": {"choices": [".", ","], "help": "the decimal mark; detected by default"},
+    "--sheet": {"help": "the worksheet's name"},
+    "--header-row": {"type": int, "metavar": "N", "help": "the row of column names, counted from 1"},
+    "--na": {**_MANY, "metavar": "TEXT", "help": "further marks for missing values, in any column"},
+    "--similar-labels": {
+        "choices": ["merge", "keep"],
+        "help": "what to do with labels that differ only by case or spaces",
+    },
+}
+
+_ONE_WAY = "--dv --between --groups --order"
+_DESIGN = f"{_ONE_WAY} --within --subject"
+_RANDOM = "--alpha --n-resamples --seed"
+_METHOD = f"--method --trim --option {_RANDOM}"
+_RUNNING = "--out --scheduler"
+# Each command's help and flags. Those in the first table read a data file.
+ANALYSES = {
+    "anova": ("test every main effect and interaction", f"{_DESIGN} {_METHOD}"),
+    "pairwise": (
+        "compare levels, with simultaneous intervals",
+        f"{_DESIGN} {_METHOD} --contrast --control --effect --adjust",
+    ),
+    "trend": ("test for a trend along ordered groups", f"{_ONE_WAY} {_METHOD} --alternative"),
+    "scale-test": ("test for equal spread", f"{_ONE_WAY} {_METHOD}"),
+    "describe": ("robust estimates, shape and suitable methods", f"{_DESIGN} --trim"),
+    "effect-size": (
+        "robust effect sizes with intervals",
+        f"{_ONE_WAY} --measure --standardizer --control --trim {_RANDOM}",
+    ),
+    "anova-many": (
+        "test many outcome columns at once",
+        f"--between --features --subject --order {_METHOD} --adjust --max-resamples --permute",
+    ),
+    "calibrate": ("which test can I trust on these data?", f"{_ONE_WAY} --methods --shifts --replications {_RANDOM}"),
+    "sample-size": (
+        "group sizes for a wanted power",
+        f"{_ONE_WAY} --shifts --power --distribution --scales --ratios --correlation --verb --max-size --replications {_METHOD}",
+    ),
+}
+_OTHERS = {
+    "simulate": ("run a study file", f"{_RUNNING} --replications --target-mcse --chunk-size --memory-mb"),
+    "results": ("show a results folder", ""),
+    "replay": ("show one replication of a study", "--condition --method"),
+    "reproduce": ("recompute the papers' tables and examples", f"--quick --table {_RUNNING}"),
+    "methods": ("list the methods", ""),
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message[0].upper()}{message[1:]}. See `{self.prog} --help`.")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="jaxanova",
+        description="Robust ANOVA for skewed, heavy-tailed, tied or unequally spread data.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"jaxanova {jaxanova.__version__}")
+    commands, own = parser.add_subparsers(dest="command", metavar="COMMAND"), {}
+    for name, (text, flags) in (ANALYSES | _OTHERS).items():
+        aliases = [name.replace("-", "_")] if "-" in name else []
+        command = own[name] = commands.add_parser(
+            name, aliases=aliases, help=text, description=f"{text[0].upper()}{text[1:]}", allow_abbrev=False
+        )
+        command.set_defaults(command=name)
+        for flag in flags.split():
+            command.add_argument(flag, *["--shift"] * (flag == "--shifts"), **_FLAGS[flag])
+        command.add_argument("--format", choices=FORMATS, default="table")
+        if name not in ("replay", "methods"):
+            command.add_argument("--plot", metavar="FILE", help="also save a picture: .png, .svg or .pdf")
+            command.add_argument(
+                "--plot-kind", metavar="KIND", help="groups, intervals, null, profiles, volcano, levels or power"
+            )
+        if name in ANALYSES:
+            command.add_argument(
+                "file",
+                nargs="?" if name == "sample-size" else None,
+                help="CSV, TSV, xlsx, Parquet, SPSS or Stata; - for standard input",
+            )
+            reading = command.add_argument_group("reading the file")
+            for flag, settings in _READING.items():
+                reading.add_argument(flag, **settings)
+    own["simulate"].add_argument("study", help="a TOML study file")
+    own["results"].add_argument("folder")
+    own["replay"].add_argument("study", help="a study file or a results folder")
+    own["replay"].add_argument("replication", type=int, help="counted from 0")
+    own["reproduce"].add_argument(
+        "paper", nargs="?", help="keselman-2002, babu-1999, hill-1988, babu-2007 or wilcox-2016; default all"
+    )
+    commands.add_parser("datasets", help="list the bundled data sets, or print one as CSV").add_argument(
+        "name", nargs="?"
+    )
+    return parser

@@ -1,0 +1,197 @@
+"""The factors of a crossed design, its effects, and families of comparisons with their labels."""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxanova.errors import InputError, is_number, listing, unknown
+from jaxanova.statistics import contrasts as matrices
+
+MOST_COMPARISONS = 5_000
+
+
+class Factor(NamedTuple):
+    name: str
+    levels: tuple[Any, ...]
+    ordered: bool = True
+
+    def position(self, level: Any) -> int:
+        """A level may be given as itself or as its text."""
+        for matches in (lambda own: own == level, lambda own: str(own) == str(level)):
+            found = [place for place, own in enumerate(self.levels) if matches(own)]
+            if found:
+                return found[0]
+        raise unknown(f"level of {self.name}", level, self.levels)
+
+
+class Family(NamedTuple):
+    """Comparisons that are adjusted together. Each estimates its `a` minus its `b`."""
+
+    effect: str
+    rows: np.ndarray
+    labels: list[tuple[Any, Any]]
+
+
+def _side(coefficients: np.ndarray, levels: Sequence[Any]) -> Any:
+    used = np.flatnonzero(coefficients > 0)
+    if len(used) == 1 and math.isclose(coefficients[used[0]], 1):
+        return levels[used[0]]
+    if np.allclose(coefficients[used], 1 / len(used)):
+        return f"mean({', '.join(str(levels[j]) for j in used)})"
+    return " + ".join(
+        f"{levels[j]}" if math.isclose(coefficients[j], 1) else f"{coefficients[j]:.4g}·{levels[j]}" for j in used
+    )
+
+
+def _contrast_row(given: Any, factor: Factor) -> np.ndarray:
+    row: Any = given
+    if isinstance(given, Mapping):
+        row = [0] * len(factor.levels)
+        for level, coefficient in given.items():
+            row[factor.position(level)] = coefficient
+    if (
+        not hasattr(row, "__len__")
+        or len(row) != len(factor.levels)
+        or not all(is_number(c) and math.isfinite(c) for c in row)
+    ):
+        raise InputError(
+            f"A contrast needs {len(factor.levels)} numbers, one for each of {listing(factor.levels)}; got {given!r}."
+        )
+    row = np.array(row, float)
+    if not abs(row.sum()) < 1e-9 * np.abs(row).sum():
+        raise InputError(
+            f"A contrast's coefficients must add up to 0 and not all be 0; {row.tolist()} gives {row.sum():.3g}. Write thirds as 3, -1, -1, -1."
+        )
+    return row
+
+
+def _given_rows(contrasts: Any, factor: Factor) -> np.ndarray:
+    if isinstance(contrasts, str):
+        if contrasts != "each-vs-rest":
+            raise unknown("contrasts", contrasts, ["each-vs-rest"], "Give 'each-vs-rest' or lists of coefficients.")
+        return matrices.each_versus_rest(len(factor.levels))
+    if hasattr(contrasts, "shape"):
+        contrasts = np.asarray(contrasts).tolist()
+    if isinstance(contrasts, Mapping) and not all(map(is_number, contrasts.values())):
+        contrasts = list(contrasts.values())
+    if not isinstance(contrasts, (Mapping, list, tuple)) or not contrasts:
+        raise InputError(f"contrasts must be a non-empty list of coefficient lists, not {contrasts!r}.")
+    single = isinstance(contrasts, Mapping) or is_number(contrasts[0])
+    return np.array([_contrast_row(row, factor) for row in ([contrasts] if single else contrasts)])
+
+
+@dataclasses.dataclass(frozen=True)
+class Layout:
+    """Measures run over between factors, then within factors, then responses, with the last fastest."""
+
+    between: tuple[Factor, ...]
+    within: tuple[Factor, ...] = ()
+    responses: tuple[str, ...] = ("value",)
+
+    @property
+    def factors(self) -> tuple[Factor, ...]:
+        return self.between + self.within
+
+    @property
+    def shape(self) -> list[int]:
+        return [len(factor.levels) for factor in self.factors]
+
+    @property
+    def measures(self) -> int:
+        """Per subject."""
+        return math.prod(len(factor.levels) for factor in self.within) * len(self.responses)
+
+    @property
+    def kind(self) -> str:
+        if len(self.responses) > 1:
+            return "multivariate"
+        if self.within:
+            return "within" if len(self.factors) == 1 else "mixed"
+        return "one-way" if len(self.between) == 1 else "factorial"
+
+    @staticmethod
+    def combinations(factors: Sequence[Factor]) -> list[Any]:
+        """A label for each combination of levels; a single factor keeps its own."""
+        if len(factors) == 1:
+            return list(factors[0].levels)
+        return [
+            ":".join(map(str, levels)) or "all" for levels in itertools.product(*(factor.levels for factor in factors))
+        ]
+
+    def effects(self) -> dict[str, tuple[int, ...]]:
+        """Each main effect and interaction, with the positions of its factors."""
+        places = range(len(self.factors))
+        subsets = itertools.chain.from_iterable(itertools.combinations(places, size + 1) for size in places)
+        return {":".join(self.factors[place].name for place in subset): subset for subset in subsets}
+
+    def over_responses(self, rows: np.ndarray) -> np.ndarray:
+        return np.kron(rows, np.eye(len(self.responses)))
+
+    def hypotheses(self) -> dict[str, np.ndarray]:
+        return {
+            name: self.over_responses(matrices.effect(self.shape, places)) for name, places in self.effects().items()
+        }
+
+    def _places(self, effect: Any) -> tuple[int, ...]:
+        effects = self.effects()
+        if isinstance(effect, str) and effect in effects:
+            return effects[effect]
+        wanted = set(effect.split(":") if isinstance(effect, str) else effect)
+        for places in effects.values():
+            if {self.factors[place].name for place in places} == wanted:
+                return places
+        raise unknown("effect", effect, effects)
+
+    def families(self, effect: Any = None, contrasts: Any = None, control: Any = None) -> list[Family]:
+        """One family for `effect`, or by default one for each effect. The other factors are averaged over."""
+        if contrasts is not None and control is not None:
+            raise InputError("Give either contrasts or control, not both.")
+        if effect is None and contrasts is None and control is None:
+            return [self._pairs(places, None) for places in self.effects().values()]
+        places = tuple(range(len(self.factors))) if effect is None else self._places(effect)
+        if contrasts is None:
+            if control is not None and len(places) > 1:
+                raise InputError(
+                    f"Say which factor the control belongs to, with effect= one of {listing(f.name for f in self.factors)}."
+                )
+            return [self._pairs(places, control)]
+        chosen = [self.factors[place] for place in places]
+        cells = Factor(":".join(factor.name for factor in chosen), tuple(self.combinations(chosen)))
+        rows = _given_rows(contrasts, cells)
+        self._check_count(len(rows), cells.name)
+        marginal = matrices.crossed(self.shape, {place: np.eye(self.shape[place]) for place in places})
+        return [
+            Family(cells.name, rows @ marginal, [(_side(row, cells.levels), _side(-row, cells.levels)) for row in rows])
+        ]
+
+    @staticmethod
+    def _check_count(count: int, effect: str) -> None:
+        if count > MOST_COMPARISONS:
+            raise InputError(
+                f"{effect} would need {count:,} comparisons; the limit is {MOST_COMPARISONS:,}. Choose an effect, a control or contrasts."
+            )
+
+    def _pairs(self, places: tuple[int, ...], control: Any) -> Family:
+        factors = [self.factors[place] for place in places]
+        name = ":".join(factor.name for factor in factors)
+        pairs = [list(itertools.combinations(range(len(factor.levels)), 2)) for factor in factors]
+        if control is not None:
+            base = factors[0].position(control)
+            pairs = [[(other, base) for other in range(len(factors[0].levels)) if other != base]]
+        self._check_count(math.prod(map(len, pairs)), name)
+        chosen = {}
+        for place, own in zip(places, pairs, strict=True):
+            first, second = zip(*own, strict=True)
+            chosen[place] = np.eye(self.shape[place])[list(first)] - np.eye(self.shape[place])[list(second)]
+        labels = []
+        for combination in itertools.product(*pairs):
+            *outer, (a, b) = (
+                (factor.levels[i], factor.levels[j]) for factor, (i, j) in zip(factors, combination, strict=True)
+            )
+            inner = " × ".join(f"({first} − {second})" for first, second in outer)
+            labels.append((f"{inner} at {a}", f"{inner} at {b}") if outer else (a, b))
+        return Family(name, matrices.crossed(self.shape, chosen), labels)

@@ -1,0 +1,85 @@
+"""The population value that an estimator estimates."""
+
+import functools
+import math
+from typing import Any
+
+import equinox as eqx
+import numpy as np
+from scipy import special
+
+from jaxanova.distributions.base import Distribution, solve_increasing
+from jaxanova.distributions.named import as_distribution
+from jaxanova.errors import InputError
+from jaxanova.estimators.base import Estimator
+from jaxanova.estimators.interpolated import InterpolatedTrimmedMean
+from jaxanova.estimators.m_estimators import MOM_MAD_FACTOR, Mom
+from jaxanova.estimators.named import as_estimator
+from jaxanova.estimators.quantiles import HarrellDavis, Median, Quantile
+from jaxanova.estimators.trimming import TrimmedMean
+from jaxanova.numerics.groups import Sample
+from jaxanova.numerics.runtime import precision
+
+_GRID = (1 << 16) + 1
+
+
+def _integral(population: Distribution, low: float, high: float) -> float:
+    """Of the quantile function, on the normal scale, where long tails are short."""
+    nodes, weights = np.polynomial.legendre.leggauss(3)
+    edges = np.linspace(*np.clip(special.ndtri([low, high]), -12, 8), 1025)
+    half = (edges[1] - edges[0]) / 2
+    z = (edges[:-1] + half)[:, None] + half * nodes
+    return float(
+        (population.quantile(special.ndtr(z)) * np.exp(-z * z / 2) * weights).sum() * half / math.sqrt(2 * math.pi)
+    )
+
+
+def _trimmed(population: Distribution, lower: float, upper: float) -> float:
+    if lower and upper:
+        return _integral(population, lower, 1 - upper) / (1 - lower - upper)
+    if math.isnan(population.mean):
+        raise InputError(
+            f'{population.label} has no mean, nor a mean trimmed on one side. Use center = "median" or "none".'
+        )
+    if upper:
+        return _integral(population, 0, 1 - upper) / (1 - upper)
+    return (population.mean - (_integral(population, 0, lower) if lower else 0)) / (1 - lower)
+
+
+def _quantile(population: Distribution, u: float) -> float:
+    # Both sides, so that the middle of a gap is taken.
+    return float(population.quantile(np.array([u - 1e-12, u + 1e-12])).mean())
+
+
+def _mom(population: Distribution, bend: float) -> float:
+    median = _quantile(population, 0.5)
+    lower, upper = population.quantile(np.array([0.24, 0.76]))
+
+    def ends(reach: Any) -> np.ndarray:
+        return population.cdf(np.array([np.nextafter(median - reach, -np.inf), median + reach]))
+
+    mad = solve_increasing(lambda reach: np.diff(ends(reach), axis=0)[0], 0.5, 0.0, upper - lower)
+    low, high = ends(bend * MOM_MAD_FACTOR * mad)
+    return _integral(population, low, high) / (high - low)
+
+
+@functools.lru_cache(maxsize=4096)
+def locate(population: Distribution, estimator: Estimator) -> float:
+    with precision(), np.errstate(over="ignore"):
+        if isinstance(estimator, (TrimmedMean, InterpolatedTrimmedMean)):
+            return _trimmed(population, *estimator.shares)
+        if isinstance(estimator, (Median, Quantile, HarrellDavis)):
+            return _quantile(population, getattr(estimator, "quantile", 0.5))
+        if isinstance(estimator, Mom):
+            return _mom(population, estimator.bend)
+        grid: Any = population.quantile((np.arange(_GRID) + 0.5) / _GRID)
+        return float(eqx.filter_jit(estimator.on_sorted)(Sample(grid, _GRID)))
+
+
+def population_location(distribution: Any, estimator: Any) -> float:
+    """The value in the population that `estimator` (a name, a module or a function) estimates.
+
+    Trimmed means, quantiles and MOM come from the quantile function. Any other estimator is
+    applied to 65,537 evenly spaced quantiles.
+    """
+    return locate(as_distribution(distribution), as_estimator(estimator))

@@ -1,0 +1,46 @@
+"""Populations by name, as study files give them."""
+
+import dataclasses
+from typing import Any
+
+from jaxanova.distributions import families
+from jaxanova.distributions.base import Adjusted, Distribution, Empirical, Sampler
+from jaxanova.errors import InputError, unknown
+
+_CLASSES: dict[str, Any] = {
+    kind.name: kind
+    for kind in (*vars(families).values(), Empirical)
+    if isinstance(kind, type) and dataclasses.is_dataclass(kind)
+} | {"chi2": families.ChiSquare}
+_ADJUSTMENTS = {"shift": "shift", "scale": "scale", "label": "title"}
+
+
+def as_distribution(given: Any, nested: bool = False) -> Distribution:
+    """From a name, a table of a name and its settings, a `Distribution`, or a JAX function `(key, shape)`."""
+    if isinstance(given, Distribution):
+        return given
+    if callable(given):
+        return Sampler(given)
+    settings = {"name": given} if isinstance(given, str) else dict(given) if isinstance(given, dict) else {}
+    name = settings.pop("name", None)
+    if not isinstance(name, str):
+        raise InputError(
+            f'A distribution is a name, or a table such as {{ name = "g-and-h", g = 0.5 }}, not {given!r}.'
+        )
+    if name not in _CLASSES:
+        raise unknown("distribution", name, _CLASSES)
+    adjustments = {field: settings.pop(key) for key, field in _ADJUSTMENTS.items() if key in settings}
+    if not isinstance(adjustments.get("title", ""), str):
+        raise InputError(f"A distribution's label must be text, not {adjustments['title']!r}.")
+    fields = dataclasses.fields(_CLASSES[name])
+    for key in sorted(settings.keys() - {field.name for field in fields}):
+        raise unknown(f"setting of the distribution {name}", key, [*(field.name for field in fields), *_ADJUSTMENTS])
+    for field in fields:
+        if field.default is dataclasses.MISSING and field.name not in settings:
+            raise InputError(f"The distribution {name} needs the setting {field.name!r}.")
+    if name == "mixture":
+        if nested or not isinstance(settings["components"], (list, tuple)):
+            raise InputError("A mixture's components are a list of distributions that are not mixtures themselves.")
+        settings["components"] = [as_distribution(part, nested=True) for part in settings["components"]]
+    population = _CLASSES[name](**settings)
+    return Adjusted(population, **adjustments) if adjustments else population

@@ -1,0 +1,41 @@
+"""Estimators of one sample. Each is pure, follows its input's dtype and works under `jit` and `vmap`.
+
+The functions take a vector. The classes carry a setting, for use in procedures and studies.
+"""
+
+from jaxanova.estimators.interpolated import InterpolatedTrimmedMean
+from jaxanova.estimators.m_estimators import Huber, Mom, OneStep, huber, mom, one_step
+from jaxanova.estimators.quantiles import (
+    HarrellDavis,
+    Median,
+    Quantile,
+    harrell_davis,
+    mad,
+    median,
+    median_standard_error,
+)
+from jaxanova.estimators.shape import skewness, tail_weight
+from jaxanova.estimators.trimming import TrimmedMean, trimmed_mean, trimmed_standard_error, winsorized_variance
+
+__all__ = [
+    "HarrellDavis",
+    "Huber",
+    "InterpolatedTrimmedMean",
+    "Median",
+    "Mom",
+    "OneStep",
+    "Quantile",
+    "TrimmedMean",
+    "harrell_davis",
+    "huber",
+    "mad",
+    "median",
+    "median_standard_error",
+    "mom",
+    "one_step",
+    "skewness",
+    "tail_weight",
+    "trimmed_mean",
+    "trimmed_standard_error",
+    "winsorized_variance",
+]

@@ -1,0 +1,89 @@
+"""M-estimators of location. With a MAD of zero each is the median."""
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, ArrayLike, Bool, Float
+
+from jaxanova.errors import check_between
+from jaxanova.estimators.base import Estimator
+from jaxanova.estimators.quantiles import sorted_mad, sorted_median
+from jaxanova.numerics.arrays import cast, count, option
+from jaxanova.numerics.groups import Sample
+
+# The sources round the normal's MAD differently, and each one's numbers need its own rounding.
+MOM_MAD_FACTOR = 1 / 0.6745
+HUBER_MAD_FACTOR = 1.4826
+
+
+class Mom(Estimator):
+    """The modified one-step M-estimator: the mean of the values within `bend` MADN of the median."""
+
+    bend: float = option(2.24, positional=True)
+
+    def __check_init__(self) -> None:
+        check_between("bend", self.bend, 0.6745)
+
+    @property
+    def quantity(self) -> str:
+        return "modified one-step M-estimates (MOM)"
+
+    def kept(self, sample: Sample) -> Bool[Array, "width *batch"]:
+        median = sorted_median(sample)
+        reach = self.bend * MOM_MAD_FACTOR * sorted_mad(sample, median)
+        return sample.valid & (jnp.abs(sample.values - median) <= reach)
+
+    def on_sorted(self, sample: Sample) -> Float[Array, "*batch"]:
+        median, kept = sorted_median(sample), self.kept(sample)
+        return median + jnp.where(kept, sample.values - median, 0).sum(0) / cast(count(kept), median)
+
+
+class OneStep(Estimator):
+    """One Newton step from the median towards Huber's M-estimate."""
+
+    bend: float = option(1.28, positional=True)
+
+    def __check_init__(self) -> None:
+        check_between("bend", self.bend, 0.6745)
+
+    @property
+    def quantity(self) -> str:
+        return "one-step M-estimates"
+
+    def reach(self, sample: Sample) -> Float[Array, "*batch"]:
+        return self.bend * HUBER_MAD_FACTOR * sorted_mad(sample, sorted_median(sample))
+
+    def step(self, sample: Sample, center: Array, reach: Array) -> Float[Array, "*batch"]:
+        residuals = sample.values - center
+        inside = count(sample.valid & (jnp.abs(residuals) <= reach))
+        return center + sample.sum(jnp.clip(residuals, -reach, reach)) / cast(jnp.maximum(inside, 1), center)
+
+    def on_sorted(self, sample: Sample) -> Float[Array, "*batch"]:
+        return self.step(sample, sorted_median(sample), self.reach(sample))
+
+
+class Huber(OneStep):
+    """Huber's M-estimate with the MAD held fixed."""
+
+    @property
+    def quantity(self) -> str:
+        return "Huber M-estimates"
+
+    def on_sorted(self, sample: Sample) -> Float[Array, "*batch"]:
+        # The equation is piecewise linear, so Newton's method ends exactly, within a few steps.
+        reach = self.reach(sample)
+        return lax.fori_loop(0, 10, lambda _, center: self.step(sample, center, reach), sorted_median(sample))
+
+
+def mom(x: ArrayLike, bend: float = 2.24) -> Float[Array, ""]:
+    """The modified one-step M-estimate of a vector."""
+    return Mom(bend)(x)
+
+
+def one_step(x: ArrayLike, bend: float = 1.28) -> Float[Array, ""]:
+    """The one-step M-estimate of a vector."""
+    return OneStep(bend)(x)
+
+
+def huber(x: ArrayLike, bend: float = 1.28) -> Float[Array, ""]:
+    """Huber's M-estimate of a vector."""
+    return Huber(bend)(x)

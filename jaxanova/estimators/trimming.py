@@ -1,0 +1,107 @@
+"""Trimmed means and Winsorized moments (Fradette et al. 2002)."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float, Int
+
+from jaxanova.errors import InputError, check_between
+from jaxanova.estimators.base import LinearEstimator, of_vector
+from jaxanova.numerics.arrays import by_size, cast, option, positions, positive_or_one
+from jaxanova.numerics.groups import Sample
+
+
+def check_trim(trim: object, name: str = "trim") -> None:
+    try:
+        check_between(name, trim, 0, 0.5, "[)")
+    except InputError as error:
+        raise InputError(f"{error} It is the share cut from a tail: write 0.2 for 20%.") from None
+
+
+def trim_count(trim: float, size: ArrayLike) -> Int[np.ndarray, "..."]:
+    """⌊trim × size⌋. The guard keeps 0.29 × 100 from flooring to 28."""
+    return np.floor(trim * np.asarray(size, np.float64) + 1e-9).astype(np.int32)
+
+
+class TrimmedMean(LinearEstimator):
+    """The mean without the share `trim` of each tail. `lower` and `upper` set one tail's share instead."""
+
+    trim: float = option(0.2, positional=True)
+    lower: float | None = option(None)
+    upper: float | None = option(None)
+
+    def __check_init__(self) -> None:
+        for share in (self.trim, *self.shares):
+            check_trim(share)
+
+    @property
+    def shares(self) -> tuple[float, float]:
+        return self.trim if self.lower is None else self.lower, self.trim if self.upper is None else self.upper
+
+    @property
+    def quantity(self) -> str:
+        lower, upper = (f"{100 * share:g}%" for share in self.shares)
+        if lower == upper:
+            return "means" if lower == "0%" else f"{lower} trimmed means"
+        tails = [f"the {side} {share}" for side, share in (("lowest", lower), ("highest", upper)) if share != "0%"]
+        return f"means without {' and '.join(tails)}"
+
+    def kept_range(self, sample: Sample) -> tuple[Int[Array, ""], Int[Array, ""]]:
+        """The kept values are those from `start` up to but not including `stop`."""
+        lower, upper = self.shares
+        start = by_size(lambda n: trim_count(lower, n), sample.size, sample.width)
+        return start, sample.size - by_size(lambda n: trim_count(upper, n), sample.size, sample.width)
+
+    def weight_up_to(self, rank: Int[Array, "..."], sample: Sample) -> Float[Array, "..."]:
+        start, stop = self.kept_range(sample)
+        return cast(jnp.clip(rank, start, stop) - start, sample.values)
+
+
+class Summary(NamedTuple):
+    """What a studentized statistic needs from a group."""
+
+    location: Float[Array, "..."]
+    variance: Float[Array, "..."]  # of the location: s² / h
+    skew: Float[Array, "..."]  # m3 / s⁴, the one form in which the third moment is used
+
+    @classmethod
+    def from_sums(cls, location: Array, squares: Array, cubes: Array, kept: Array) -> "Summary":
+        """From the sums of squared and cubed deviations of the Winsorized values."""
+        inverse = (kept - 1) / positive_or_one(squares)
+        skew = jnp.where(squares > 0, cubes * inverse * (1 / kept) * inverse, 0)
+        return cls(location, squares * (1 / (kept * (kept - 1))), skew)
+
+
+def winsorized_summary(sample: Sample, start: ArrayLike, stop: ArrayLike, unit: ArrayLike = 1.0) -> Summary:
+    """The summary of `(sample − its value at start) / unit`; that origin makes tied values exactly 0."""
+    low, index = sample.at(start), positions(sample.values)
+    winsorized = (jnp.clip(sample.values, low, sample.at(jnp.asarray(stop) - 1)) - low) / unit
+    kept = cast(jnp.asarray(stop) - start, winsorized)
+    deviations = winsorized - sample.sum(winsorized) / sample.n
+    location = jnp.where((index >= start) & (index < stop), winsorized, 0).sum(0) / kept
+    return Summary.from_sums(location, sample.sum(deviations**2), sample.sum(deviations**3), kept)
+
+
+def winsorized_moment(sample: Sample, trimming: TrimmedMean, power: int) -> Float[Array, "*batch"]:
+    start, stop = trimming.kept_range(sample)
+    winsorized = jnp.clip(sample.values, sample.at(start), sample.at(stop - 1)) - sample.at(start)
+    return sample.sum((winsorized - sample.sum(winsorized) / sample.n) ** power) / (sample.n - 1)
+
+
+def trimmed_mean(
+    x: ArrayLike, trim: float = 0.2, *, lower: float | None = None, upper: float | None = None
+) -> Float[Array, ""]:
+    """The mean of a vector without ⌊trim × n⌋ values from each tail; see `TrimmedMean`."""
+    return TrimmedMean(trim, lower=lower, upper=upper)(x)
+
+
+def winsorized_variance(x: ArrayLike, trim: float = 0.2) -> Float[Array, ""]:
+    """The variance, with divisor n − 1, after clipping a vector to the range that trimming keeps."""
+    return of_vector(lambda sample: winsorized_moment(sample, TrimmedMean(trim), 2), x)
+
+
+def trimmed_standard_error(x: ArrayLike, trim: float = 0.2) -> Float[Array, ""]:
+    """Tukey and McLaughlin's standard error of the trimmed mean, s / ((1 − 2·trim) √n)."""
+    variance = winsorized_variance(x, trim)
+    return jnp.sqrt(variance / jnp.size(jnp.asarray(x))) / (1 - 2 * trim)

@@ -1,0 +1,1 @@
+"""Padded groups, ordering, random numbers, distribution tails and status codes."""

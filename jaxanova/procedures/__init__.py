@@ -1,0 +1,1 @@
+"""Procedures: Equinox modules that join estimators, statistics and resampling."""

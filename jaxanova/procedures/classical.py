@@ -1,0 +1,103 @@
+"""Comparators that work on plain means."""
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, PRNGKeyArray
+
+from jaxanova.estimators.trimming import TrimmedMean
+from jaxanova.numerics.arrays import matmul
+from jaxanova.numerics.groups import Groups
+from jaxanova.numerics.status import Status
+from jaxanova.numerics.studentized import range_quantile, range_tail
+from jaxanova.numerics.tails import f_tail, t_tail
+from jaxanova.procedures.base import ONE_WAY, Procedure, by_alternative
+from jaxanova.procedures.families import PairsOnly, t_family
+from jaxanova.procedures.results import Comparisons, Result, result
+from jaxanova.procedures.trimmed_fit import TrimmedFit, fit_groups
+from jaxanova.statistics.classical import between_squares, pooled_variance
+from jaxanova.statistics.welch_james import Moments, satterthwaite
+
+_ROOT_TWO = 2**0.5
+
+
+class OnMeans(Procedure):
+    @property
+    def estimands(self) -> tuple[TrimmedMean, ...]:
+        return (TrimmedMean(0.0),)
+
+
+def classic_f(groups: Groups) -> Result:
+    fit = fit_groups(groups)
+    variance, df2 = pooled_variance(fit.observed.variance, fit.n)
+    df1 = len(groups) - 1
+    f = between_squares(fit.observed.location, fit.n) / df1 / variance
+    return result(
+        f, f_tail(f, df1, df2), [*fit.faults, (variance == 0, Status.ZERO_SPREAD)], fit.estimates, df1=df1, df2=df2
+    )
+
+
+class ClassicF(OnMeans):
+    """The ordinary F test, which assumes normal groups of equal variance."""
+
+    title = "Classical F test"
+    citation = "Fisher (1925), Statistical Methods for Research Workers."
+    exchangeable = True
+
+    def _test(self, groups: Groups, key: PRNGKeyArray) -> Result:
+        return classic_f(groups)
+
+
+class LinearTrend(OnMeans):
+    """The pooled-variance t test of a linear contrast in equal steps. With two groups it is Student's t."""
+
+    title = "Linear contrast of means"
+    citation = ClassicF.citation
+
+    @property
+    def designs(self) -> dict[str, tuple[str, ...]]:
+        return {"trend": ONE_WAY}
+
+    def _test(self, groups: Groups, key: PRNGKeyArray) -> Result:
+        return self._trend(groups, key, "increasing")
+
+    def _trend(self, groups: Groups, key: PRNGKeyArray, alternative: str) -> Result:
+        fit = fit_groups(groups)
+        variance, df = pooled_variance(fit.observed.variance, fit.n)
+        steps = jnp.arange(len(groups), dtype=groups.dtype) - (len(groups) - 1) / 2
+        t = matmul(steps, fit.observed.location) / jnp.sqrt(variance * (steps**2 / fit.n).sum())
+        p = by_alternative(alternative, lambda sign: t_tail(sign * t, df))
+        return result(t, p, [*fit.faults, (variance == 0, Status.ZERO_SPREAD)], fit.estimates, df1=df)
+
+
+class GamesHowell(OnMeans, PairsOnly):
+    """Welch's t for each pair, referred to the studentized range."""
+
+    title = "Games–Howell comparisons"
+    citation = "Games & Howell (1976), Journal of Educational Statistics 1, 113–125."
+    intervals = "studentized range"
+
+    def _variances(self, fit: TrimmedFit, contrasts: Array) -> tuple[Array, Array]:
+        """Of the group means, and the df of each contrast."""
+        return fit.observed.variance, satterthwaite(contrasts, Moments.from_summary(fit.observed), fit.kept)
+
+    def _compare(self, data: Groups, key: PRNGKeyArray, contrasts: Array, alpha: float) -> Comparisons:
+        fit, groups = fit_groups(data), len(data)
+        variances, df = self._variances(fit, contrasts)
+        estimate, error = matmul(contrasts, fit.observed.location), jnp.sqrt(matmul(contrasts**2, variances))
+
+        def tail(t: Array) -> Array:
+            return lax.map(lambda pair: range_tail(_ROOT_TWO * pair[0], groups, pair[1]), jnp.broadcast_arrays(t, df))
+
+        critical = lax.map(lambda df: range_quantile(alpha, groups, df), df) / _ROOT_TWO
+        return t_family(fit.unit * estimate, fit.unit * error, df, tail, critical, fit.faults, fit.estimates)
+
+
+class TukeyKramer(GamesHowell):
+    """Student's t for each pair with the variance pooled over all groups, referred to the studentized range."""
+
+    title = "Tukey–Kramer comparisons"
+    citation = "Kramer (1956), Biometrics 12, 307–310."
+
+    def _variances(self, fit: TrimmedFit, contrasts: Array) -> tuple[Array, Array]:
+        variance, df = pooled_variance(fit.observed.variance, fit.n)
+        return variance / fit.n, df[None]

@@ -1,0 +1,42 @@
+"""The one-way test of medians with McKean–Schrader standard errors."""
+
+import jax.numpy as jnp
+from jax.scipy import special
+from jaxtyping import Array, PRNGKeyArray
+
+from jaxanova.estimators.quantiles import sorted_median, sorted_median_error
+from jaxanova.estimators.trimming import Summary
+from jaxanova.numerics.arrays import positive_or_one
+from jaxanova.numerics.groups import Groups, Sample
+from jaxanova.numerics.status import Status
+from jaxanova.procedures.base import Resampling, data_faults
+from jaxanova.procedures.results import Result, result
+from jaxanova.resampling.plans import Draws, map_resamples, sorted_uniforms
+from jaxanova.resampling.pvalues import pvalue
+from jaxanova.statistics.welch_james import one_way
+
+
+def _statistic(groups: Groups) -> Array:
+    medians, errors = groups.map(sorted_median), groups.map(sorted_median_error)
+    unit = positive_or_one(errors.max(0))
+    return one_way(Summary((medians - medians[0]) / unit, (errors / unit) ** 2, jnp.zeros_like(errors)), "none") / (
+        len(groups) - 1
+    )
+
+
+class MedianTest(Resampling):
+    """Welch's numerator on medians. Its null distribution is simulated from normal samples of the same sizes."""
+
+    title = "One-way test of medians"
+    citation = "Wilcox (2012), Introduction to Robust Estimation and Hypothesis Testing, 3rd edition."
+
+    def _test(self, groups: Groups, key: PRNGKeyArray) -> Result:
+        def simulate(draws: Draws) -> Array:
+            def normal(sample: Sample, stream: Array) -> Array:
+                return special.ndtri(jnp.minimum(sorted_uniforms(draws, stream, sample), 1 - 1e-7))
+
+            return _statistic(groups.transform(normal, groups.streams))
+
+        f, null = _statistic(groups), map_resamples(simulate, key, self.n_resamples, groups.widths.sum())
+        faults = [*data_faults(groups), (jnp.isnan(f), Status.ZERO_SPREAD)]
+        return result(f, pvalue(null, f, self.pvalue_rule), faults, groups.map(sorted_median), null=null)

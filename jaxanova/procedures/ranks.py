@@ -1,0 +1,217 @@
+"""Rank procedures: the adaptive ones of Hill, Padmanabhan & Puri (1988), and the classical ones that they contain."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy import special
+from jaxtyping import Array, PRNGKeyArray
+
+from jaxanova.errors import check_choice, check_flag
+from jaxanova.estimators import shape
+from jaxanova.estimators.quantiles import sorted_median
+from jaxanova.numerics.arrays import option
+from jaxanova.numerics.groups import Groups, Sample
+from jaxanova.numerics.status import Status
+from jaxanova.numerics.studentized import normal_range_quantile, normal_range_tail
+from jaxanova.numerics.tails import chi2_tail
+from jaxanova.procedures.base import MOST_GROUPS, MOST_PAIRED_GROUPS, ONE_WAY, Resampling, by_alternative, data_faults
+from jaxanova.procedures.families import PairsOnly
+from jaxanova.procedures.results import Comparisons, Result, comparisons, result
+from jaxanova.resampling.plans import map_permutations, map_resamples
+from jaxanova.resampling.pvalues import pvalue
+from jaxanova.statistics import ranks, scores
+
+
+class RankProcedure(Resampling):
+    """Wilcoxon scores. The model is one shape and one scale for all groups, which differ only by shifts."""
+
+    permutation: bool = option(False)
+
+    compared = "rank-based locations"
+    exchangeable = True
+    intervals = "range of normals"
+    most_groups = MOST_PAIRED_GROUPS
+
+    def __check_init__(self) -> None:
+        check_flag("permutation", self.permutation)
+
+    @property
+    def resamples(self) -> int | None:
+        return int(self.n_resamples) if self.permutation else None
+
+    def _family(self, groups: Groups) -> tuple[Any, dict[str, Any]]:
+        """The score family's code, and what the result should say of how it was chosen."""
+        return scores.W, {"details": {}}
+
+    def _trend_statistic(self, groups: Groups) -> tuple[Array, dict[str, Array]]:
+        raise NotImplementedError
+
+    def _permuted(self, statistic: Callable[[Groups], Array], groups: Groups, key: PRNGKeyArray) -> Array | None:
+        if not self.permutation:
+            return None
+        pool = groups.pooled()
+        return map_resamples(
+            lambda draws: map_permutations(statistic, draws, groups, pool), key, self.n_resamples, 8 * pool.width
+        )
+
+    def _result(self, statistic: Array, p: Array, groups: Groups, details: dict[str, Array], **fields: Any) -> Result:
+        faults, shared = [*data_faults(groups), (jnp.isnan(statistic), Status.ZERO_SPREAD)], self._family(groups)[1]
+        shared["details"] |= details
+        return result(statistic, p, faults, groups.map(sorted_median), **shared, **fields)
+
+    def _test(self, groups: Groups, key: PRNGKeyArray) -> Result:
+        def statistic(groups: Groups) -> Array:
+            return ranks.score_together(groups, self._family(groups)[0]).omnibus(groups.n)
+
+        observed, null, df = statistic(groups), self._permuted(statistic, groups, key), len(groups) - 1
+        p = chi2_tail(observed, df) if null is None else pvalue(null, observed, self.pvalue_rule)
+        return self._result(observed, p, groups, {}, df1=df, null=null)
+
+    def _trend(self, groups: Groups, key: PRNGKeyArray, alternative: str) -> Result:
+        z, details = self._trend_statistic(groups)
+        null = self._permuted(lambda permuted: self._trend_statistic(permuted)[0], groups, key)
+        if null is None:
+            p = by_alternative(alternative, lambda sign: special.ndtr(-sign * z))
+        elif alternative == "two-sided":
+            p = pvalue(jnp.abs(null), jnp.abs(z), self.pvalue_rule)
+        else:
+            p = by_alternative(alternative, lambda sign: pvalue(sign * null, sign * z, self.pvalue_rule))
+        return self._result(z, p, groups, details, null=null)
+
+    def _compare(self, data: Groups, key: PRNGKeyArray, contrasts: Array, alpha: float) -> Comparisons:
+        family, shared = self._family(data)
+        critical = normal_range_quantile(alpha, len(data), contrasts) / 2**0.5
+
+        def of_pair(first: tuple[Sample], second: tuple[Sample]) -> tuple[Array, Array]:
+            centered, variance = ranks.score_pair(first[0], second[0], family)
+            return jnp.where(variance > 0, centered / jnp.sqrt(variance), jnp.nan), ranks.shift_interval(
+                first[0], second[0], family, critical
+            )
+
+        pair_z, limits = data.map_pairs(of_pair)
+        # A contrast is a weighted sum of differences, each from a positive to a negative coefficient.
+        first, second = np.triu_indices(len(data), 1)
+        positive, negative = (
+            jnp.maximum(contrasts, 0),
+            jnp.maximum(-contrasts, 0) / jnp.maximum(contrasts, 0).sum(1, keepdims=True),
+        )
+        forward, backward = positive[:, first] * negative[:, second], positive[:, second] * negative[:, first]
+
+        def combine(ahead: Array, behind: Array) -> Array:
+            return (jnp.where(forward > 0, forward * ahead, 0) - jnp.where(backward > 0, backward * behind, 0)).sum(1)
+
+        shift, low, high = limits.T
+        is_pair = (contrasts != 0).sum(1) == 2
+        z = jnp.where(is_pair, combine(pair_z, pair_z) / positive.sum(1), jnp.nan)
+        own = 2 * special.ndtr(-jnp.abs(z))
+        return comparisons(
+            combine(shift, shift),
+            (combine(low, high), combine(high, low)),
+            [*data_faults(data), (jnp.isnan(combine(pair_z, pair_z)), Status.ZERO_SPREAD)],
+            data.map(sorted_median),
+            statistic=z,
+            critical=critical,
+            pvalue=own,
+            single_step=jnp.maximum(normal_range_tail(2**0.5 * jnp.abs(z), len(data)), own),
+            **shared,
+        )
+
+
+class AdaptiveRank(RankProcedure):
+    """Rank tests and intervals whose scores are chosen once, from the data's skewness and tail weight.
+
+    `scores` fixes a family instead. `selector="pooled"` looks at the combined sample, which makes
+    a permutation test exact, but it is misled by shifts and so gives no intervals.
+    """
+
+    scheme: str = option("I")
+    selector: str = option("within")
+    scores: str | None = option(None)
+    divisor: str = option("m")
+
+    title = "Adaptive rank test"
+    citation = (
+        "Hill, Padmanabhan & Puri (1988), Adaptive nonparametric procedures and applications, Applied Statistics 37."
+    )
+
+    def __check_init__(self) -> None:
+        check_choice("scheme", self.scheme, ("I", "II"))
+        check_choice("selector", self.selector, ("within", "pooled"))
+        check_choice("scores", self.scores, (None, *scores.FAMILIES))
+        check_choice("divisor", self.divisor, ("m", "m+1"))
+
+    @property
+    def description(self) -> str:
+        return f"Rank test with {self.scores} scores" if self.scores else f"{self.title}, scheme {self.scheme}"
+
+    @property
+    def designs(self) -> dict[str, tuple[str, ...]]:
+        tests_only = self.permutation or self.selector == "pooled"
+        return dict.fromkeys(("anova", "trend") if tests_only else ("anova", "pairwise", "trend"), ONE_WAY)
+
+    @property
+    def choices(self) -> tuple[str, ...]:
+        return () if self.scores else scores.FAMILIES
+
+    def _family(self, groups: Groups) -> tuple[Any, dict[str, Any]]:
+        if self.scores:
+            return scores.FAMILIES.index(self.scores), {"details": {}}
+        indices = (shape.sorted_skewness, shape.sorted_tail_weight)
+        if self.selector == "pooled":
+            q1, q2 = (index(groups.pooled()) for index in indices)
+        else:
+            q1, q2 = (shape.mean_over_groups(groups.map(index), groups.sizes) for index in indices)
+        side = shape.direction(q1)
+        conditions = [
+            shape.reaches(q2, 3.8) | jnp.isnan(q2),
+            side == shape.RIGHT_SKEWED,
+            side == shape.LEFT_SKEWED,
+            ~shape.reaches(q2, 2.24),
+        ]
+        family = jnp.select(
+            conditions, [scores.W, scores.SR, scores.SL, scores.L if self.scheme == "I" else scores.ML], scores.W
+        )
+        return family.astype(jnp.int32), {"choice": family, "details": {"Q1": q1, "Q2": q2}}
+
+    def _trend_statistic(self, groups: Groups) -> tuple[Array, dict[str, Array]]:
+        v, variance = ranks.ordered_sum(groups, self._family(groups)[0], int(self.divisor == "m+1"))
+        return jnp.where(variance > 0, -v / jnp.sqrt(variance), jnp.nan), {"V": v}
+
+
+class KruskalWallis(RankProcedure):
+    """The Kruskal–Wallis test, corrected for ties."""
+
+    title = "Kruskal–Wallis test"
+    citation = "Kruskal & Wallis (1952), Journal of the American Statistical Association 47, 583–621."
+    most_groups = MOST_GROUPS
+
+
+class Jonckheere(RankProcedure):
+    """Jonckheere's test of ordered alternatives, corrected for ties. Its statistic is the z of the count JT."""
+
+    title = "Jonckheere's test"
+    citation = "Jonckheere (1954), Biometrika 41, 133–145."
+
+    @property
+    def designs(self) -> dict[str, tuple[str, ...]]:
+        return {"trend": ONE_WAY}
+
+    def _test(self, groups: Groups, key: PRNGKeyArray) -> Result:
+        return self._trend(groups, key, "increasing")
+
+    def _trend_statistic(self, groups: Groups) -> tuple[Array, dict[str, Array]]:
+        excess, variance = -ranks.ordered_sum(groups, scores.W, 0)[0], ranks.jonckheere_variance(groups)
+        mean = (groups.n.sum() ** 2 - (groups.n**2).sum()) / 4
+        return jnp.where(variance > 0, excess / jnp.sqrt(variance), jnp.nan), {"JT": mean + excess}
+
+
+class SteelDwass(PairsOnly, RankProcedure):
+    """Wilcoxon's z for each pair, ranked on its own, with Hodges–Lehmann estimates."""
+
+    title = "Steel–Dwass comparisons"
+    citation = "Steel (1960), Technometrics 2, 197–207."
+
+    def __check_init__(self) -> None:
+        check_choice("permutation", self.permutation, (False,))

@@ -1,0 +1,106 @@
+"""Trimmed-mean procedures for one within-subjects factor that are not Welch–James tests."""
+
+import jax.numpy as jnp
+from jaxtyping import Array, PRNGKeyArray
+
+from jaxanova.errors import check_flag
+from jaxanova.estimators.trimming import TrimmedMean, check_trim, trim_count, winsorized_moment
+from jaxanova.numerics.arrays import matmul, option, positive_or_one
+from jaxanova.numerics.groups import Sample
+from jaxanova.numerics.ordering import sort
+from jaxanova.numerics.status import Status
+from jaxanova.numerics.studentized import modulus_quantile
+from jaxanova.numerics.tails import f_tail, t_tail
+from jaxanova.procedures.base import Cells, Resampling, WithinOnly, data_faults
+from jaxanova.procedures.families import any_pair, bonferroni, t_family
+from jaxanova.procedures.results import Comparisons, Result, result
+from jaxanova.procedures.trimmed_fit import fit_moments
+from jaxanova.resampling.plans import map_resamples
+from jaxanova.resampling.pvalues import pvalue
+from jaxanova.statistics.classical import repeated_f
+from jaxanova.statistics.contrasts import all_pairs
+from jaxanova.statistics.welch_james import Moments
+
+
+class _Trimmed(WithinOnly):
+    trim: float = option(0.2)
+
+    citation = "Wilcox (2012), Introduction to Robust Estimation and Hypothesis Testing, 3rd edition."
+
+    def __check_init__(self) -> None:
+        check_trim(self.trim)
+
+    @property
+    def estimands(self) -> tuple[TrimmedMean, ...]:
+        return (TrimmedMean(self.trim),)
+
+
+class TrimmedF(_Trimmed, Resampling):
+    """The repeated-measures F on trimmed means, with Huynh and Feldt's ε or a bootstrap of the centered subjects."""
+
+    bootstrap: bool = option(False)
+
+    def __check_init__(self) -> None:
+        check_flag("bootstrap", self.bootstrap)
+
+    @property
+    def description(self) -> str:
+        return f"{'Bootstrap' if self.bootstrap else 'ε-adjusted'} F test for repeated measures"
+
+    @property
+    def resamples(self) -> int | None:
+        return int(self.n_resamples) if self.bootstrap else None
+
+    def _test(self, groups: Cells, key: PRNGKeyArray) -> Result:
+        fit, (n, conditions) = fit_moments(groups, self.estimands), groups[0].shape
+
+        def statistic(moments: Moments) -> tuple[Array, Array]:
+            return repeated_f(moments.means[0], moments.covariance[0], n)
+
+        (f, epsilon), null = statistic(fit.observed), None
+        df1 = (conditions - 1) * epsilon
+        df2 = df1 * (fit.kept[0] - 1)
+        if self.bootstrap:
+            null = map_resamples(lambda draws: statistic(fit.resample(draws))[0], key, self.n_resamples, fit.cost)
+        p = f_tail(f, df1, df2) if null is None else pvalue(null, f, self.pvalue_rule)
+        faults = [*fit.faults, (jnp.isnan(f), Status.ZERO_SPREAD)]
+        return result(f, p, faults, fit.estimates, df1=df1, df2=df2, null=null, details={"epsilon": epsilon})
+
+
+class TrimmedDifferences(_Trimmed):
+    """The trimmed mean of each subject's difference score. That is not the difference of the trimmed means."""
+
+    title = "Trimmed means of difference scores"
+    adjustment = "rom"
+    intervals = "Bonferroni t"
+
+    @property
+    def compared(self) -> str:  # type: ignore[override]
+        return f"{self.estimands[0].quantity} of the difference scores"
+
+    @property
+    def designs(self) -> dict[str, tuple[str, ...]]:
+        return {"pairwise": ("within",)}
+
+    def _test(self, groups: Cells, key: PRNGKeyArray) -> Result:
+        return any_pair(self._compare(groups, key, jnp.asarray(all_pairs(groups[0].shape[1]), groups[0].dtype), 0.05))
+
+    def _compare(self, data: Cells, key: PRNGKeyArray, contrasts: Array, alpha: float) -> Comparisons:
+        x, trimming = data[0], self.estimands[0]
+        n, scores = len(x), sort(matmul(x, contrasts.T))
+        cut = int(trim_count(self.trim, n))
+        unit = scores[n - cut - 1] - scores[cut]
+        # Scores that are equal as decimals differ by the rounding of the data, which is not spread.
+        rounding = 8 * float(jnp.finfo(x.dtype).eps) * matmul(jnp.abs(contrasts), sort(jnp.abs(x))[n - cut - 1])
+        variance = winsorized_moment(Sample(scores / positive_or_one(unit), n), trimming, 2)
+        error = jnp.where(unit > rounding, unit * jnp.sqrt(variance / n) / (1 - 2 * self.trim), 0)
+        df = jnp.asarray(n - 2 * cut - 1, x.dtype)
+        return t_family(
+            trimming.on_sorted(Sample(scores, n)),
+            error,
+            df,
+            lambda t: bonferroni(2 * t_tail(t, df)),
+            modulus_quantile(alpha / len(contrasts), 1, df),
+            [*data_faults(data), (df < 1, Status.TOO_FEW)],
+            trimming.on_sorted(Sample(sort(x), n)),
+        )

@@ -1,0 +1,89 @@
+"""Tests that groups have equal spread."""
+
+import dataclasses
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from jaxanova.errors import check_flag
+from jaxanova.estimators.interpolated import mean_deviation
+from jaxanova.estimators.quantiles import median_deviations
+from jaxanova.estimators.shift import hodges_lehmann
+from jaxanova.numerics.arrays import cast, matmul, option, tie_tolerance
+from jaxanova.numerics.groups import Groups, Sample
+from jaxanova.numerics.ordering import sort
+from jaxanova.numerics.status import Status
+from jaxanova.numerics.tails import chi2_tail
+from jaxanova.procedures.base import MOST_PAIRED_GROUPS, ONE_WAY, Procedure, Resampling, data_faults
+from jaxanova.procedures.classical import classic_f
+from jaxanova.procedures.results import Result, result
+from jaxanova.resampling.plans import map_permutations, map_resamples
+from jaxanova.resampling.pvalues import pvalue
+from jaxanova.statistics.ranks import fligner_killeen
+
+
+class ScaleTest(Procedure):
+    compared = "spreads about the median"
+
+    @property
+    def designs(self) -> dict[str, tuple[str, ...]]:
+        return {"scale_test": ONE_WAY}
+
+
+class BrownForsythe(ScaleTest):
+    """The ordinary F test on |x − group median|."""
+
+    title = "Brown–Forsythe test"
+    citation = "Brown & Forsythe (1974), Journal of the American Statistical Association 69, 364–367."
+
+    def _test(self, groups: Groups, key: PRNGKeyArray) -> Result:
+        def sorted_deviations(sample: Sample) -> Array:
+            deviations = Sample.from_unsorted(jnp.abs(median_deviations(sample)), sample.size).values
+            # Deviations that differ by rounding alone must not pass for spread.
+            return jnp.where(
+                deviations[-1] - deviations[0] <= tie_tolerance(groups.dtype) * deviations[-1],
+                deviations[0],
+                deviations,
+            )
+
+        return classic_f(groups.transform(sorted_deviations))
+
+
+def aligning_shifts(groups: Groups) -> Float[Array, " groups"]:
+    """Each group's Hodges–Lehmann shift from the others, weighted by their sizes."""
+    shifts = groups.map_pairs(lambda first, second: hodges_lehmann(first[0], second[0]))
+    upper = jnp.zeros((len(groups),) * 2, groups.dtype).at[np.triu_indices(len(groups), 1)].set(shifts)
+    return matmul(upper - upper.T, groups.n) / groups.n.sum()
+
+
+class FlignerKilleen(ScaleTest, Resampling):
+    """The median-centered Fligner–Killeen test, referred to permutations of the aligned groups or to χ²."""
+
+    permutation: bool = option(True)
+
+    title = "Fligner–Killeen test"
+    citation = "Conover, Johnson & Johnson (1981), Technometrics 23, 351–361."
+    most_groups = MOST_PAIRED_GROUPS
+
+    def __check_init__(self) -> None:
+        check_flag("permutation", self.permutation)
+
+    @property
+    def resamples(self) -> int | None:
+        return int(self.n_resamples) if self.permutation else None
+
+    def _test(self, groups: Groups, key: PRNGKeyArray) -> Result:
+        observed, df, null = fligner_killeen(groups), len(groups) - 1, None
+        if self.permutation:
+            pool = groups.transform(lambda sample, shift: sample.values - shift, aligning_shifts(groups)).pooled()
+            null = map_resamples(
+                lambda draws: map_permutations(fligner_killeen, draws, groups, pool),
+                key,
+                self.n_resamples,
+                8 * pool.width,
+            )
+            null = jnp.nan_to_num(null)
+        p = chi2_tail(observed, df) if null is None else pvalue(null, observed, self.pvalue_rule)
+        faults = [*data_faults(groups), (jnp.isnan(observed), Status.ZERO_SPREAD)]
+        return result(observed, p, faults, groups.map(mean_deviation), df1=df, null=null)

@@ -1,0 +1,185 @@
+"""The smooth bootstrap-t tests of Babu, Padmanabhan & Puri (1999)."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int, PRNGKeyArray
+
+from jaxanova.errors import check_choice, check_flag
+from jaxanova.estimators import shape
+from jaxanova.estimators.base import Estimator
+from jaxanova.estimators.interpolated import InterpolatedTrimmedMean, mean_deviation
+from jaxanova.estimators.quantiles import Median, median_deviations, sorted_median
+from jaxanova.estimators.trimming import check_trim
+from jaxanova.numerics.arrays import cast, matmul, option, positive_or_one, tame, total
+from jaxanova.numerics.groups import Groups, Sample
+from jaxanova.numerics.status import Status
+from jaxanova.procedures.base import MOST_PAIRED_GROUPS, ONE_WAY, Resampling, by_alternative, data_faults
+from jaxanova.procedures.families import bootstrap_t_family
+from jaxanova.procedures.results import Comparisons, Faults, Result, result
+from jaxanova.resampling.plans import Draws, map_resamples
+from jaxanova.resampling.pvalues import exceedances, from_count, pvalue, studentize
+from jaxanova.resampling.smooth import SmoothPlan, smooth_median, smooth_trimmed
+from jaxanova.statistics.contrasts import each_versus_rest
+
+STATISTICS = ("sum-abs", "max-abs", "contrast-abs", "contrast-signed")
+Estimates = tuple[Float[Array, "groups ..."], Float[Array, "groups ..."]]
+
+
+def _pair_statistics(location: Array, variance: Array) -> Float[Array, "pairs ..."]:
+    """t for each pair, later minus earlier."""
+    earlier = range(len(location) - 1)
+    return jnp.concatenate(
+        [studentize(location[i + 1 :] - location[i], variance[i + 1 :] + variance[i]) for i in earlier]
+    )
+
+
+def _contrast_statistics(contrasts: Array, location: Array, variance: Array) -> Float[Array, "k ..."]:
+    return studentize(matmul(contrasts, location), matmul(contrasts**2, variance))
+
+
+class _Fit(NamedTuple):
+    observed: Estimates
+    resample: Callable[[Draws], Estimates]
+    unit: Array
+    faults: Faults
+    shared: dict[str, Any]
+
+
+class SmoothBootstrap(Resampling):
+    """Studentized differences of trimmed means (the paper's T) or medians (S), referred to the smooth bootstrap.
+
+    `family="adaptive"` is the paper's Option II: trimmed means unless the data look skewed.
+    `statistic` picks the omnibus test: T1, T2, or T3 for each group against the rest.
+    `printed_bias_correction` exists only to show that the printed rule is unusable.
+    """
+
+    family: str = option("trimmed")
+    trim: float = option(0.15)
+    statistic: str = option("sum-abs")
+    symmetrize_trend: bool = option(True)
+    printed_bias_correction: bool = option(False)
+
+    title = "Smooth bootstrap-t test"
+    citation = "Babu, Padmanabhan & Puri (1999), Robust one-way ANOVA under possibly non-regular conditions, Biometrical Journal 41."
+    intervals = "smooth bootstrap max-t"
+    most_groups = MOST_PAIRED_GROUPS
+
+    def __check_init__(self) -> None:
+        check_choice("family", self.family, ("trimmed", "median", "adaptive"))
+        check_trim(self.trim)
+        check_choice("statistic", self.statistic, STATISTICS)
+        check_flag("symmetrize_trend", self.symmetrize_trend)
+        check_flag("printed_bias_correction", self.printed_bias_correction)
+
+    @property
+    def designs(self) -> dict[str, tuple[str, ...]]:
+        return dict.fromkeys(("anova",) if self.printed_bias_correction else ("anova", "pairwise", "trend"), ONE_WAY)
+
+    @property
+    def estimands(self) -> tuple[Estimator, ...]:
+        both = (InterpolatedTrimmedMean(self.trim), Median())
+        return {"trimmed": both[:1], "median": both[1:], "adaptive": both}[self.family]
+
+    @property
+    def choices(self) -> tuple[str, ...]:
+        return ("trimmed", "median") if self.family == "adaptive" else ()
+
+    def choose(self, groups: Groups) -> Int[Array, ""]:
+        return self._choice(groups)["choice"]
+
+    def _choice(self, groups: Groups) -> dict[str, Any]:
+        if self.family != "adaptive":
+            return {"choice": jnp.zeros((), jnp.int32)}
+        indices = shape.symmetry(groups)
+        # Unlike the 2002 paper, this one weights by the full sizes and lets a constant group decide.
+        skewness = (groups.n * indices.skewnesses).sum() / groups.n.sum()
+        skewed = (shape.direction(skewness) != shape.SYMMETRIC) | jnp.isnan(skewness)
+        return {"choice": skewed.astype(jnp.int32), "details": {"Q1": skewness, "Q2": indices.tail_weight}}
+
+    def _fit(self, groups: Groups) -> _Fit:
+        shared, trimmed = self._choice(groups), InterpolatedTrimmedMean(self.trim)
+
+        def chosen(by_trimming: Callable[[], Any], by_median: Callable[[], Any]) -> Any:
+            if self.family != "adaptive":
+                return by_trimming() if self.family == "trimmed" else by_median()
+            return tuple(
+                jnp.where(shared["choice"] == 0, a, b) for a, b in zip(by_trimming(), by_median(), strict=True)
+            )
+
+        def reach(sample: Sample) -> tuple[Array]:
+            g = trimmed.edges(sample).g
+            return chosen(lambda: (sample.at(sample.size - g) - sample.at(g - 1),), lambda: (mean_deviation(sample),))
+
+        def estimate(sample: Sample) -> Estimates:
+            return chosen(
+                lambda: (trimmed.on_sorted(sample), trimmed.variance(sample)),
+                lambda: (sorted_median(sample), mean_deviation(sample) ** 2 / sample.n),
+            )
+
+        medians, unit = groups.map(sorted_median), positive_or_one(groups.map(reach)[0].max())
+        scaled = groups.transform(lambda sample: tame(median_deviations(sample) / unit))
+        location, variance = scaled.map(estimate)
+
+        def resample(draws: Draws) -> Estimates:
+            def one(sample: Sample, stream: Array, location: Array) -> Estimates:
+                plan, centered = SmoothPlan.draw(draws, stream, sample), Sample(sample.values - location, sample.size)
+                return chosen(lambda: smooth_trimmed(trimmed, centered, plan), lambda: smooth_median(centered, plan))
+
+            return scaled.map(one, groups.streams, location)
+
+        g, _, h = groups.map(trimmed.edges)
+        too_few = ((groups.sizes < 2 * g) | (h <= 1 + 1e-6)).any() & (self.family != "median") & (shared["choice"] == 0)
+        shared["estimates"] = medians + unit * location
+        return _Fit(
+            ((medians - medians[0]) / unit + location, variance),
+            resample,
+            unit,
+            [*data_faults(groups), (too_few, Status.TOO_FEW)],
+            shared,
+        )
+
+    def _null(self, statistic: Callable[[Array, Array], Array], fit: _Fit, groups: Groups, key: PRNGKeyArray) -> Array:
+        cost = 4 * groups.widths.sum() + len(groups) ** 2
+        return map_resamples(lambda draws: statistic(*fit.resample(draws)), key, self.n_resamples, cost)
+
+    def _omnibus(self, location: Array, variance: Array) -> Array:
+        if self.statistic in ("sum-abs", "max-abs"):
+            sizes = jnp.abs(_pair_statistics(location, variance))
+            return total(sizes) if self.statistic == "sum-abs" else sizes.max(0)
+        t = _contrast_statistics(cast(each_versus_rest(len(location)), location), location, variance)
+        return (jnp.abs(t) if self.statistic == "contrast-abs" else t).max(0)
+
+    def _result(self, observed: Array, p: Array, null: Array, fit: _Fit) -> Result:
+        faults = [*fit.faults, ((fit.observed[1] == 0).sum() > 1, Status.ZERO_SPREAD)]
+        return result(
+            observed, p, faults, null=null, n_undefined=(~jnp.isfinite(null)).sum(dtype=jnp.int32), **fit.shared
+        )
+
+    def _test(self, groups: Groups, key: PRNGKeyArray) -> Result:
+        fit = self._fit(groups)
+        observed, null = self._omnibus(*fit.observed), self._null(self._omnibus, fit, groups, key)
+        p = pvalue(null, observed, self.pvalue_rule)
+        if self.printed_bias_correction:
+            # The printed rule rejects when G(T) < α, or when T exceeds every resample.
+            above = exceedances(null, observed)
+            p = from_count(jnp.where(above == 0, 0, self.n_resamples - above), self.n_resamples, self.pvalue_rule, p)
+        return self._result(observed, p, null, fit)
+
+    def _trend(self, groups: Groups, key: PRNGKeyArray, alternative: str) -> Result:
+        def statistic(location: Array, variance: Array) -> Array:
+            return total(_pair_statistics(location, variance))
+
+        fit = self._fit(groups)
+        observed, null = statistic(*fit.observed), self._null(statistic, fit, groups, key)
+        reference = jnp.concatenate([null, -null]) if self.symmetrize_trend else null
+        p = by_alternative(alternative, lambda sign: pvalue(sign * reference, sign * observed, self.pvalue_rule))
+        return self._result(observed, p, null, fit)
+
+    def _compare(self, data: Groups, key: PRNGKeyArray, contrasts: Array, alpha: float) -> Comparisons:
+        fit = self._fit(data)
+        location, variance = fit.observed
+        estimate, error = fit.unit * matmul(contrasts, location), fit.unit * jnp.sqrt(matmul(contrasts**2, variance))
+        null = self._null(lambda *estimates: _contrast_statistics(contrasts, *estimates), fit, data, key)
+        return bootstrap_t_family(estimate, error, null, alpha, self.pvalue_rule, fit.faults, **fit.shared)

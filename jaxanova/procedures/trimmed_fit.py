@@ -1,0 +1,97 @@
+"""Trimmed means with their covariances, observed and resampled, in a common origin and unit.
+
+Standardizing first is what keeps an offset of 1e9 or a scale of 1e-12 from costing any digits.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float
+
+from jaxanova.estimators.trimming import Summary, TrimmedMean, winsorized_summary
+from jaxanova.numerics.arrays import cast, positive_or_one, tame
+from jaxanova.numerics.groups import Groups, Sample
+from jaxanova.numerics.ordering import sort
+from jaxanova.numerics.status import Status
+from jaxanova.procedures.base import Cells, Data, data_faults
+from jaxanova.procedures.results import Faults
+from jaxanova.resampling.plans import Draws, reached, row_counts
+from jaxanova.resampling.weights import resampled_summary, weighted_moments
+from jaxanova.statistics.welch_james import Moments
+
+
+class TrimmedFit(NamedTuple):
+    observed: Any  # a Summary from `fit_groups`, otherwise Moments
+    resample: Callable[[Draws], Any]  # the same for resamples, centered at the observed means
+    kept: Float[Array, " cells"]
+    n: Float[Array, " cells"]
+    unit: Float[Array, ""]
+    estimates: Float[Array, " measures"]  # in the data's own origin and unit
+    faults: Faults
+    cost: int
+
+
+def fit_groups(
+    groups: Groups, trimmings: Sequence[TrimmedMean] = (TrimmedMean(0.0),), choice: ArrayLike = 0
+) -> TrimmedFit:
+    def kept_range(sample: Sample) -> tuple[Array, ...]:
+        start, stop = trimmings[0].kept_range(sample)
+        for option, trimming in enumerate(trimmings[1:], 1):
+            start, stop = (
+                jnp.where(choice == option, new, old)
+                for new, old in zip(trimming.kept_range(sample), (start, stop), strict=True)
+            )
+        return start, stop, sample.at(start), sample.at(stop - 1)
+
+    starts, stops, lows, highs = groups.map(kept_range)
+    unit, kept = positive_or_one((highs - lows).max()), cast(stops - starts, lows)
+    own = groups.map(lambda sample, start, stop: winsorized_summary(sample, start, stop, unit), starts, stops)
+
+    def resample(draws: Draws) -> Summary:
+        def one(sample: Sample, stream: Array, low: Array, location: Array, kept: Array) -> Summary:
+            centered = Sample((sample.values - low) / unit - location, sample.size)
+            return resampled_summary(centered, reached(draws, stream, sample), trimmings, choice, kept)
+
+        return groups.map(one, groups.streams, lows, own.location, kept)
+
+    observed = own._replace(location=(lows - lows[0]) / unit + own.location)
+    faults = [*data_faults(groups), ((kept < 2).any(), Status.TOO_FEW)]
+    return TrimmedFit(
+        observed, resample, kept, groups.n, unit, lows + unit * own.location, faults, int(groups.widths.sum())
+    )
+
+
+def _fit_cells(cells: Cells, trimming: TrimmedMean) -> TrimmedFit:
+    samples = [Sample(sort(cell), len(cell)) for cell in cells]
+    ranges = [trimming.kept_range(sample) for sample in samples]
+    lows = jnp.stack([sample.at(start) for sample, (start, _) in zip(samples, ranges, strict=True)])
+    highs = jnp.stack([sample.at(stop - 1) for sample, (_, stop) in zip(samples, ranges, strict=True)])
+    unit, kept = positive_or_one((highs - lows).max()), cast(jnp.stack([stop - start for start, stop in ranges]), lows)
+    scaled = [tame((cell - low) / unit) for cell, low in zip(cells, lows, strict=True)]
+
+    def moments(counts: Callable[[int, Array], Array]) -> Moments:
+        parts = [weighted_moments(cell, counts(stream, cell), trimming) for stream, cell in enumerate(scaled)]
+        return jax.tree.map(lambda *xs: jnp.concatenate(xs), *parts)
+
+    own = jax.tree.map(lambda x: x[..., 0], moments(lambda _, cell: jnp.ones_like(cell[:, :1])))
+
+    def resample(draws: Draws) -> Moments:
+        drawn = moments(lambda stream, cell: row_counts(draws, stream, cell))
+        return drawn._replace(means=drawn.means - own.means[..., None])
+
+    observed = own._replace(means=(lows - lows[0, 0]) / unit + own.means)
+    faults = [*data_faults(cells), ((kept < 2).any(), Status.TOO_FEW)]
+    n, cost = jnp.asarray([len(cell) for cell in cells], lows.dtype), sum(cell.size * cell.shape[1] for cell in cells)
+    return TrimmedFit(observed, resample, kept, n, unit, (lows + unit * own.means).ravel(), faults, cost)
+
+
+def fit_moments(data: Data, trimmings: Sequence[TrimmedMean], choice: ArrayLike = 0) -> TrimmedFit:
+    """Independent groups and repeated measures alike, as `Moments`."""
+    if not isinstance(data, Groups):
+        return _fit_cells(data, trimmings[0])
+    fit = fit_groups(data, trimmings, choice)
+    return fit._replace(
+        observed=Moments.from_summary(fit.observed), resample=lambda draws: Moments.from_summary(fit.resample(draws))
+    )

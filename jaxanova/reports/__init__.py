@@ -1,0 +1,1 @@
+"""The report that every verb returns, and its renderings."""

@@ -1,0 +1,111 @@
+"""Resampling plans. None depends on the data, so under `vmap` with one key a batch shares its plan.
+
+Resamples lie along the last axis and are addressed by number.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
+
+from jaxanova.estimators.base import steps
+from jaxanova.numerics import random
+from jaxanova.numerics.arrays import cast, count, positions, running_sum, take
+from jaxanova.numerics.groups import Groups, Sample
+from jaxanova.numerics.ordering import COMPARE_LENGTH, sort
+
+T = TypeVar("T")
+
+# The most numbers that one batch of resamples holds.
+BATCH_ELEMENTS = 1 << 20
+
+
+class Draws(NamedTuple):
+    """Which resamples to draw."""
+
+    key: PRNGKeyArray
+    numbers: Int[Array, " resamples"]
+
+    def words(self, stream: ArrayLike, rows: int) -> random.Words:
+        return random.words(self.key, stream, jnp.arange(rows, dtype=jnp.int32)[:, None], self.numbers)
+
+
+def map_resamples(fn: Callable[[Draws], T], key: PRNGKeyArray, resamples: int, cost: Any) -> T:
+    """`fn` on all resamples, in batches if each holds too many numbers (`cost`) to run at once."""
+    batches = -(-resamples // max(BATCH_ELEMENTS // int(cost), 1))
+    if batches == 1:
+        return fn(Draws(key, jnp.arange(resamples, dtype=jnp.int32)))
+    numbers = jnp.arange(batches * -(-resamples // batches), dtype=jnp.int32).reshape(batches, -1)
+    parts = lax.map(lambda batch: fn(Draws(key, batch)), numbers)
+    return jax.tree.map(lambda x: jnp.moveaxis(x, 0, -2).reshape(*x.shape[1:-1], -1)[..., :resamples], parts)
+
+
+def draw_indices(draws: Draws, stream: ArrayLike, rows: int, bound: ArrayLike) -> Int[Array, "rows resamples"]:
+    return random.below(draws.words(stream, rows)[0], bound)
+
+
+def _at_most(values: Int[Array, "rows resamples"], length: int) -> Int[Array, "length resamples"]:
+    """How many values are at most 0, 1, …, length − 1."""
+    if len(values) <= COMPARE_LENGTH:
+        return count(values[:, None] <= jnp.arange(length, dtype=jnp.int32)[:, None])
+    columns = jnp.arange(values.shape[1], dtype=jnp.int32)
+    return jnp.cumsum(
+        jnp.zeros((length, len(columns)), jnp.int32).at[values, columns].add(1, mode="drop"), axis=0, dtype=jnp.int32
+    )
+
+
+def reached(draws: Draws, stream: ArrayLike, sample: Sample) -> Int[Array, "width resamples"]:
+    """The ordinary bootstrap as running counts: how many draws fall on the sorted values 0 to i."""
+    drawn = draw_indices(draws, stream, sample.width, jnp.maximum(sample.size, 1))
+    return _at_most(jnp.where(positions(drawn) < sample.size, drawn, sample.width), sample.width)
+
+
+def row_counts(draws: Draws, stream: ArrayLike, rows: Array) -> Float[Array, "rows resamples"]:
+    """How often each subject is drawn."""
+    return cast(steps(reached(draws, stream, Sample(rows, len(rows)))), rows)
+
+
+def sorted_resamples(draws: Draws, stream: ArrayLike, sample: Sample) -> Sample:
+    """The resamples of `reached` as values. Gathering at sorted indices spares sorting each one."""
+    running = reached(draws, stream, sample)
+    indices = _at_most(running, sample.width)
+    return Sample(take(sample.values, jnp.minimum(indices, take(indices, sample.size - 1))), sample.size)
+
+
+def _gather_sorted(pool: Sample, indices: Int[Array, "width ..."], size: Any) -> Array:
+    ordered = sort(jnp.where(positions(indices) < size, indices, pool.width))
+    return take(pool.values, jnp.minimum(ordered, take(ordered, size - 1)))
+
+
+def from_pool(draws: Draws, groups: Groups, pool: Sample) -> Groups:
+    """Groups of the same sizes, drawn with replacement from one pool."""
+
+    def draw(sample: Sample, stream: Array) -> Array:
+        return _gather_sorted(pool, draw_indices(draws, stream, sample.width, pool.size), sample.size)
+
+    return groups.transform(draw, groups.streams)
+
+
+def map_permutations(fn: Callable[[Groups], Array], draws: Draws, groups: Groups, pool: Sample) -> Array:
+    """`fn` of the pool dealt at random into groups of the same sizes."""
+    starts = jnp.cumsum(groups.sizes, dtype=jnp.int32) - groups.sizes
+
+    def deal(words: Array) -> Array:
+        order = jnp.argsort(jnp.where(pool.valid, words >> 1, jnp.uint32(1 << 31))).astype(jnp.int32)
+
+        def hand(sample: Sample, start: Array) -> Array:
+            return _gather_sorted(pool, take(order, start + positions(sample.values)), sample.size)
+
+        return fn(groups.transform(hand, starts))
+
+    return jax.vmap(deal, in_axes=1)(draws.words(0, pool.width)[0])
+
+
+def sorted_uniforms(draws: Draws, stream: ArrayLike, sample: Sample) -> Float[Array, "width resamples"]:
+    """`size` sorted uniform numbers, as the normalized running sums of size + 1 exponential gaps."""
+    gaps = -jnp.log(random.unit_interval(draws.words(stream, sample.width + 1), jnp.float32))
+    running = running_sum(cast(gaps, sample.values))
+    return jnp.minimum(running[:-1], take(running, sample.size - 1)) / take(running, sample.size)

@@ -1,0 +1,76 @@
+"""p-values and critical values from resampled statistics, which lie along the last axis."""
+
+import math
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from jaxanova.numerics.arrays import cast, take, tie_tolerance
+from jaxanova.numerics.ordering import neighbors
+
+RULES = ("plus-one", "proportion", "order-statistic")
+
+
+def exceedances(null: Float[Array, "... resamples"], observed: Float[Array, "..."]) -> Int[Array, "..."]:
+    """Count the resampled values that reach the observed one, within rounding. A NaN counts.
+
+    The statistics must be free of the data's unit, as the tolerance has an absolute floor.
+    """
+    tolerance = tie_tolerance(null.dtype)
+    reach = jnp.where(jnp.isinf(observed), observed, observed - tolerance * (jnp.abs(observed) + 1e-2))
+    return (~(null < reach[..., None])).sum(-1, dtype=jnp.int32)
+
+
+def from_count(exceeding: Array, resamples: int, rule: str, like: Array) -> Float[Array, "..."]:
+    """The p-value for a count, which may be a half.
+
+    It is looked up, because XLA divides by a constant inexactly and 30 / 600 must not exceed 0.05.
+    """
+    counts = np.arange(2 * resamples + 1) / 2
+    # Under "order-statistic", p ≤ α says that T exceeds the order statistic round((1 − α) B), as in Fradette et al.
+    table = {
+        "plus-one": (1 + counts) / (resamples + 1),
+        "proportion": counts / resamples,
+        "order-statistic": np.maximum(counts - 0.5, 0) / resamples,
+    }[rule]
+    return take(cast(table, like), (2 * exceeding).astype(jnp.int32))
+
+
+def pvalue(
+    null: Float[Array, "... resamples"], observed: Float[Array, "..."], rule: str = "plus-one"
+) -> Float[Array, "..."]:
+    return from_count(exceedances(null, observed), null.shape[-1], rule, null)
+
+
+def doubled(lower: Array, upper: Array) -> Float[Array, "..."]:
+    """A two-sided p-value from the two one-sided ones."""
+    return jnp.minimum(2 * jnp.minimum(lower, upper), 1)
+
+
+def sign_pvalue(resampled: Float[Array, "... resamples"], slack: Array, rule: str) -> Float[Array, "..."]:
+    """Twice the smaller share of estimates on one side of 0. Those within `slack` of it count half, a NaN in full."""
+    tied = cast(jnp.abs(resampled) <= slack, resampled).sum(-1) / 2
+    below, above = (cast(~(side >= -slack), resampled).sum(-1) + tied for side in (resampled, -resampled))
+    return doubled(*(from_count(side, resampled.shape[-1], rule, resampled) for side in (below, above)))
+
+
+def critical_value(null: Float[Array, "... resamples"], alpha: float) -> Float[Array, "..."]:
+    """The ⌈(1 − α)(B + 1)⌉-th smallest value, which is infinite if there are too few. A NaN is large."""
+    resamples = null.shape[-1]
+    rank = max(math.ceil((1 - alpha) * (resamples + 1) - 1e-9), 1)
+    values = jnp.moveaxis(jnp.where(jnp.isnan(null), jnp.inf, null), -1, 0)
+    if rank >= resamples:
+        return values.max(0) if rank == resamples else jnp.full(null.shape[:-1], jnp.inf, null.dtype)
+    return neighbors(values, (rank,))[0][0]
+
+
+def percentile_interval(resampled: Float[Array, "... resamples"], alpha: float) -> tuple[Array, Array]:
+    return -critical_value(-resampled, alpha / 2), critical_value(resampled, alpha / 2)
+
+
+def studentize(estimate: Array, variance: Array) -> Array:
+    """estimate / √variance for a resample of scaled data, with 0 / 0 = 0."""
+    return jnp.where(
+        (variance == 0) & (jnp.abs(estimate) <= tie_tolerance(estimate.dtype)), 0, estimate / jnp.sqrt(variance)
+    )

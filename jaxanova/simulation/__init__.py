@@ -1,0 +1,1 @@
+"""Monte Carlo studies: their files, chunks, devices, checkpoints and summaries."""

@@ -1,0 +1,205 @@
+"""What a study is: its fields, checked at once, whether they come from Python or a TOML file."""
+
+import dataclasses
+import functools
+import os
+import tomllib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxanova.decisions.layout import Family, Layout
+from jaxanova.decisions.multiplicity import ADJUSTMENTS
+from jaxanova.errors import InputError, check_between, check_choice, check_whole, unknown
+from jaxanova.estimators.named import as_estimator
+from jaxanova.procedures import catalog
+from jaxanova.procedures.base import ALTERNATIVES, MOST_RESAMPLES, Procedure, check_size
+from jaxanova.procedures.estimation import Estimation
+from jaxanova.procedures.repeated import TrimmedDifferences
+from jaxanova.resampling.pvalues import RULES
+from jaxanova.simulation.conditions import KEYS, Condition, expand
+
+VERBS = ("anova", "pairwise", "trend", "scale_test", "describe")
+CENTERS = ("estimand", "median", "mean", "none", "selected")
+MOST_REPLICATIONS = 1_000_000_000
+MOST_METHODS = 500
+MOST_FILE_BYTES = 5_000_000
+
+
+class Method(NamedTuple):
+    """A procedure, and the verb by which a study calls it."""
+
+    procedure: Procedure
+    verb: str
+
+    @property
+    def label(self) -> str:
+        return self.procedure.label
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
+class Study:
+    """A Monte Carlo study, with the fields of a study file. Methods and distributions may be objects.
+
+    Each replication draws, centers, scales and then shifts. Its draws depend only on the seed,
+    the condition and its own number. `docs/studies.md` describes every field.
+    """
+
+    methods: Sequence[Any] = ()
+    design: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None
+    replications: int = 1000
+    seed: int = 0
+    n_resamples: int | None = None
+    alpha: float = 0.05
+    center: str = "estimand"
+    verb: str | None = None
+    between: Mapping[str, int] | None = None
+    within: Mapping[str, int] | None = None
+    alternative: str = "increasing"
+    adjust: str | None = None
+    effect: str | None = None
+    contrasts: Any = None
+    control: int | None = None
+    pvalue_rule: str | None = None
+    plans: str = "shared"
+    dtype: str | None = None
+    target_mcse: float | None = None
+    title: str = ""
+
+    def __new__(cls, *_: Any, **fields: Any) -> "Study":
+        known = [field.name for field in dataclasses.fields(cls)]
+        for key in sorted(fields.keys() - set(known)):
+            raise unknown(
+                "study key",
+                key,
+                known,
+                "sizes, scales, shifts and distribution go under design." if key in KEYS else "",
+            )
+        return super().__new__(cls)
+
+    def __post_init__(self) -> None:
+        check_whole("replications", self.replications, 1, MOST_REPLICATIONS)
+        check_whole("seed", self.seed, 0, 2**63 - 1)
+        check_between("alpha", self.alpha, 0, 1)
+        if self.n_resamples is not None:
+            check_whole("n_resamples", self.n_resamples, 9, MOST_RESAMPLES)
+        if self.target_mcse is not None:
+            check_between("target_mcse", self.target_mcse, 0)
+        for name, choices in {
+            "center": CENTERS,
+            "verb": (None, *VERBS),
+            "alternative": ALTERNATIVES,
+            "adjust": (None, "single-step", *ADJUSTMENTS),
+            "pvalue_rule": (None, *RULES),
+            "plans": ("shared", "independent"),
+            "dtype": (None, "float32", "float64"),
+        }.items():
+            check_choice(name, getattr(self, name), choices)
+        if not isinstance(self.title, str) or not isinstance(self.effect, str | None):
+            raise InputError("title and effect must be text.")
+        pairwise_keys = [
+            name for name in ("adjust", "effect", "contrasts", "control") if getattr(self, name) is not None
+        ]
+        if pairwise_keys and not any(method.verb == "pairwise" for method in self.resolved):
+            raise InputError(f'{pairwise_keys[0]} applies to comparisons only. Add verb = "pairwise", or remove it.')
+        if self.alternative != "increasing" and not any(method.verb == "trend" for method in self.resolved):
+            raise InputError('alternative applies to trends only. Add verb = "trend", or remove it.')
+        shapes = {(condition.layout, min(condition.sizes), max(condition.sizes)) for condition in self.conditions}
+        for method in self.resolved:
+            for layout, smallest, largest in shapes:
+                self._check_method(method, layout, smallest, largest)
+            if isinstance(method.procedure, TrimmedDifferences):
+                self._check_exchangeable(method)
+
+    def _check_method(self, method: Method, layout: Layout, smallest: int, largest: int) -> None:
+        catalog.check_fits(method.procedure, method.verb, layout.kind)
+        if method.verb != "describe" and np.prod(layout.shape) < 2:
+            raise InputError(f"{method.label} compares groups, so each list in design.sizes needs two or more sizes.")
+        check_size(method.procedure, int(np.prod(layout.shape)), largest)
+        if smallest < (fewest := method.procedure.fewest_subjects(layout.measures)):
+            raise InputError(
+                f"{method.label} needs at least {fewest} subjects here, not {smallest}. Raise design.sizes."
+            )
+        if method.verb == "pairwise":
+            self.families(layout)
+
+    def _check_exchangeable(self, method: Method) -> None:
+        if any(
+            len(set(condition.scales)) > 1 or isinstance(condition.correlation, tuple) for condition in self.conditions
+        ):
+            raise InputError(
+                f"The true value of {method.label} is known only if all measures have one scale and one correlation. Use WJ20 or WJB20."
+            )
+
+    def _resolve(self, given: Any) -> Method:
+        if self.verb == "describe":
+            settings = dict(given) if isinstance(given, dict) else {"name": given}
+            label, named = settings.pop("label", None), settings.pop("name", None)
+            estimator = as_estimator(named, **settings)
+            name = label or (
+                catalog.label(named, settings)
+                if isinstance(named, str)
+                else getattr(named, "__name__", estimator.quantity)
+            )
+            return Method(Estimation(estimator, name=name), "describe")
+        own_rule = self.pvalue_rule is None or (isinstance(given, dict) and "pvalue_rule" in given)
+        method = catalog.with_default_resamples(catalog.as_procedure(given), self.n_resamples)
+        method = method if own_rule else catalog.as_procedure(method, pvalue_rule=self.pvalue_rule)
+        return Method(method, self.verb or next(iter(method.designs)))
+
+    @functools.cached_property
+    def resolved(self) -> list[Method]:
+        if not isinstance(self.methods, (list, tuple)) or not 1 <= len(self.methods) <= MOST_METHODS:
+            raise InputError(f'methods must be a list of 1 to {MOST_METHODS} methods, such as ["WJ20", "WJJB10"].')
+        found: dict[str, Method] = {}
+        for given in self.methods:
+            method, number = self._resolve(given), 1
+            if method.label in found and isinstance(given, (str, dict)):
+                raise InputError(f"methods holds {method.label} twice. Remove one, or give it a label of its own.")
+            label = method.label
+            while label in found:
+                number += 1
+                label = f"{method.label} {number}"
+            found[label] = method._replace(procedure=method.procedure.replace(name=label))
+        return list(found.values())
+
+    @functools.cached_property
+    def conditions(self) -> list[Condition]:
+        if self.design is None:
+            raise InputError("A study needs a design, such as design = { sizes = [[10, 15, 20]] }.")
+        return expand(self.design, self.between, self.within)
+
+    def families(self, layout: Layout) -> list[Family]:
+        return layout.families(self.effect, self.contrasts, self.control)
+
+    def replace(self, **fields: Any) -> "Study":
+        """A copy with some fields changed."""
+        return Study(**{field.name: getattr(self, field.name) for field in dataclasses.fields(self)} | fields)
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str]) -> "Study":
+        """Read a TOML study file. It holds only data: names in it are looked up in fixed lists."""
+        try:
+            with Path(path).open("rb") as file:
+                content = file.read(MOST_FILE_BYTES + 1)
+        except OSError as error:
+            raise InputError(f"Cannot read the study file {os.fspath(path)!r}: {error.strerror}.") from error
+        if len(content) > MOST_FILE_BYTES:
+            raise InputError(f"The study file is over {MOST_FILE_BYTES // 10**6} MB. Split it into several studies.")
+        try:
+            fields = tomllib.loads(
+                content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+            )
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"{os.fspath(path)!r} is not a TOML file in UTF-8: {error}.") from error
+        return cls(**fields)
+
+
+def as_study(study: Any) -> Study:
+    if isinstance(study, Study):
+        return study
+    if isinstance(study, (str, os.PathLike)):
+        return Study.from_file(study)
+    raise InputError(f"Give a jaxanova.Study or the path of a study file, not {type(study).__name__}.")
