@@ -31,7 +31,7 @@ def _first_guess(populations: tuple[Distribution, ...], study: Study, ratios: np
     spreads = np.array([np.ptp(own.quantile(np.array([0.25, 0.75]))) / 1.349 or 1 for own in populations])[:, None]
     weights = ratios[:, None] / np.maximum(spreads * np.reshape(condition.scales, shifts.shape), 1e-100) ** 2
     per_subject = (weights * (shifts - (weights * shifts).sum() / weights.sum()) ** 2).sum()
-    return ((_probit(1 - study.alpha / 2) + _probit(power)) ** 2 + 1.5 * (shifts.size - 2)) / per_subject + 1
+    return ((_probit(1 - study.alphas[0] / 2) + _probit(power)) ** 2 + 1.5 * (shifts.size - 2)) / per_subject + 1
 
 
 def _next_size(curve: dict[int, float], power: float, floor: float) -> int:
@@ -172,7 +172,7 @@ def sample_size(
         return points[n]["rate"]
 
     trial = study(len(shifts) + _SMALLEST)
-    procedure, own_verb = trial.resolved[0]
+    procedure, own_verb, _ = trial.resolved[0]
     if own_verb in ("scale_test", "describe"):
         raise InputError(
             f"sample_size plans for differences in location, which {procedure.label} does not test. Write a Study for it."

@@ -12,14 +12,12 @@ from jaxanova.analysis.design import Design
 from jaxanova.errors import InputError, check_between, check_whole
 from jaxanova.numerics.groups import Groups
 from jaxanova.numerics.random import key_from_seed
-from jaxanova.numerics.runtime import precision, widest_dtype
+from jaxanova.numerics.runtime import compiler_options, precision, widest_dtype
 from jaxanova.procedures import catalog
 from jaxanova.procedures.base import MOST_RESAMPLES, Procedure, check_size
 
 MOST_DRAWS = 20_000_000_000
 MOST_KEPT_STATISTICS = 100_000_000
-# Below this many resampled values, compiling takes far longer than running.
-_SMALL_WORK = 3_000_000
 
 
 def check_settings(alpha: float, seed: int, n_resamples: int | None) -> None:
@@ -70,8 +68,8 @@ def _call(
 
 
 @functools.cache
-def _program(quick: bool) -> Callable[..., Any]:
-    return eqx.filter_jit(_call, compiler_options={"xla_backend_optimization_level": 0} if quick else None)
+def _program(options: tuple[tuple[str, Any], ...]) -> Callable[..., Any]:
+    return eqx.filter_jit(_call, compiler_options=dict(options))
 
 
 def run(procedure: Procedure, action: str, design: Design, seed: int, *arguments: Any, **settings: Any) -> Any:
@@ -80,9 +78,11 @@ def run(procedure: Procedure, action: str, design: Design, seed: int, *arguments
     if design.layout.measures == 1:
         cells = [cell[:, 0] for cell in cells]
         cells = Groups.from_host(cells) if procedure.accepts_padding else cells
-    quick = jax.default_backend() == "cpu" and procedure.cpu_batch > 1 and _work(procedure, design) <= _SMALL_WORK
+    options = compiler_options(_work(procedure, design) if procedure.cpu_batch > 1 else float("inf"))
     with precision(), np.errstate(all="ignore"):
         # The name is no part of the computation, so methods that differ only in it share a program.
         return jax.device_get(
-            _program(quick)(procedure.replace(name=""), action, cells, key_from_seed(int(seed)), arguments, settings)
+            _program(tuple(options.items()))(
+                procedure.replace(name=""), action, cells, key_from_seed(int(seed)), arguments, settings
+            )
         )

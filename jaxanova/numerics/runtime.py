@@ -1,6 +1,7 @@
 """How host code runs device code: in float64 where the device has it, and in batches that fit in memory."""
 
 import contextlib
+import functools
 import os
 from collections.abc import Callable
 from typing import Any
@@ -9,6 +10,11 @@ import jax
 import numpy as np
 
 DEFAULT_MEMORY_MB = 1024
+
+_EVERY_PROGRAM: dict[str, Any] = {"xla_cpu_parallel_codegen_split_count": 1}
+# For little work, compiling takes far longer than running. These compile five times faster.
+_SHORT_PROGRAM = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
+_SHORT_WORK = 2e6
 
 
 def widest_dtype() -> np.dtype:
@@ -24,10 +30,30 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def compile_within(budget: float, batch: int, lower: Callable[[int], Any]) -> tuple[Any, int]:
+@functools.cache
+def _known(name: str, value: Any) -> bool:
+    """XLA's options come and go between releases, and an unknown one is an error."""
+    try:
+        jax.jit(lambda: ()).lower().compile({name: value})
+    except jax.errors.JaxRuntimeError:
+        return False
+    return True
+
+
+def compiler_options(work: float = float("inf")) -> dict[str, Any]:
+    """For a CPU program that will handle about `work` numbers in all. They change results by rounding at most."""
+    if jax.default_backend() != "cpu":
+        return {}
+    wanted = _EVERY_PROGRAM | (_SHORT_PROGRAM if work <= _SHORT_WORK else {})
+    return {name: value for name, value in wanted.items() if _known(name, value)}
+
+
+def compile_within(
+    budget: float, batch: int, lower: Callable[[int], Any], work: float = float("inf")
+) -> tuple[Any, int]:
     """Compile `lower(batch)`, halving the batch until XLA says that it needs at most `budget` bytes."""
     while True:
-        compiled = lower(batch).compile()
+        compiled = lower(batch).compile(compiler_options(work))
         needed = getattr(compiled.memory_analysis(), "temp_size_in_bytes", 0)
         if needed <= budget or batch == 1:
             return compiled, batch

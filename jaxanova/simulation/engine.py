@@ -48,7 +48,6 @@ def _manifest(study: Study, dtype: str) -> dict[str, Any]:
         "study": fields,
         "replications": int(study.replications),
         "target_mcse": study.target_mcse,
-        "alpha": study.alpha,
         "dtype": dtype,
         "runs": [run],
         "conditions": conditions,

@@ -13,7 +13,7 @@ from jax import lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array
 
-from jaxanova.numerics.runtime import compile_within, precision
+from jaxanova.numerics.runtime import compile_within, compiler_options, precision
 from jaxanova.simulation import measures, replication
 from jaxanova.simulation.conditions import Condition
 from jaxanova.simulation.replication import LARGEST_BLOCK
@@ -148,7 +148,8 @@ def _run_call(job: Job, condition: Condition, first: int, count: int, rotation: 
 
     drawing = ((firsts,), (key, condition.mixing.astype(job.dtype)))
     values = _PROGRAMS.get(
-        (job.fingerprint, shape, condition.columns["distribution"]), lambda: _lower(draw_all, *drawing).compile()
+        (job.fingerprint, shape, condition.columns["distribution"]),
+        lambda: _lower(draw_all, *drawing).compile(compiler_options()),
     )(*drawing)
     outcomes, batches = {}, _batches(study)
     # Threads start at different methods, so that they compile different programs at once.

@@ -60,7 +60,10 @@ def rows_of(study: Study, condition: Condition) -> list[dict[str, Any]]:
         for effect, hypothesis in effects.items():
             moved = condition.scales if method.verb == "scale_test" else condition.shifts
             null = np.all(np.abs(hypothesis @ moved) <= 1e-12 * np.abs(moved).max())
-            rows.append(shared | {"effect": effect, "measure": "level" if null else "power"})
+            rows += [
+                shared | {"effect": effect, "alpha": alpha, "measure": "level" if null else "power"}
+                for alpha in study.alphas
+            ]
     return rows
 
 
@@ -90,8 +93,9 @@ def _tally_tests(study: Study, method: Method, test: Test) -> list[Tally]:
     pvalues, statuses = (np.reshape(x, (len(test.choice), -1)).T for x in (test.pvalue, test.status))
     pairs = zip(pvalues, statuses, strict=True)
     return [
-        _common(method, status == 0, test.choice) | {"rejections": int(rejects(p, study.alpha).sum())}
+        _common(method, status == 0, test.choice) | {"rejections": int(rejects(p, alpha).sum())}
         for p, status in pairs
+        for alpha in study.alphas
     ]
 
 
@@ -101,7 +105,7 @@ def _tally_intervals(study: Study, condition: Condition, method: Method, familie
     for found, family in zip(families, study.families(condition.layout), strict=True):
         truth = (values @ family.rows.T)[np.minimum(found.choice, len(values) - 1)]
         defined, null = (found.status == 0).all(1), np.abs(truth) <= slack
-        rejected = decide(found, study.adjust or method.procedure.adjustment, study.alpha)[1] & defined[:, None]
+        rejected = decide(found, study.adjust or method.procedure.adjustment, study.alphas[0])[1] & defined[:, None]
         length = (found.ci_high - found.ci_low).mean(1)
         counts = {
             "rejections": rejected.any(1),
@@ -198,17 +202,20 @@ def bradley(rate: float | None, alpha: float, margin: float) -> bool | None:
     return None if rate is None else abs(rate - alpha) <= margin * alpha * (1 + 1e-9)
 
 
-def summarize(row: dict[str, Any], sums: Tally, alpha: float) -> dict[str, Any]:
+def summarize(row: dict[str, Any], sums: Tally) -> dict[str, Any]:
     """A row's measures, each with its Monte Carlo error. They are over the replications that had a result."""
     n = sums["replications"] - sums["undefined"]
-    record = {name: row[name] for name in ("method", "effect", "group", "measure") if name in row}
+    record = {name: row[name] for name in ("method", "effect", "group", "alpha", "measure") if name in row}
     counts = {"replications": sums["replications"], "undefined": sums["undefined"]}
     if row["verb"] == "describe":
         return record | {"rate": None, "mcse": None} | counts | _estimator_measures(sums, n)
     inflation = 1 + (min(row["block"], sums["replications"]) - 1) / (row["resamples"] or 1)
     record |= _share("rate", sums["rejections"], n, inflation) | {"rejections": sums["rejections"]} | counts
     level = record["rate"] if row["measure"] == "level" else None
-    record |= {"bradley_liberal": bradley(level, alpha, 0.5), "bradley_stringent": bradley(level, alpha, 0.1)}
+    record |= {
+        "bradley_liberal": bradley(level, row["alpha"], 0.5),
+        "bradley_stringent": bradley(level, row["alpha"], 0.1),
+    }
     if row["verb"] == "pairwise":
         record |= _share("familywise_error", sums["false_rejections"], n, inflation) | _mean(
             "average_power", sums, "detected", inflation
@@ -225,10 +232,10 @@ def summarize(row: dict[str, Any], sums: Tally, alpha: float) -> dict[str, Any]:
 
 def precise_enough(row: dict[str, Any], sums: Tally, target: float) -> bool:
     if row["verb"] == "describe":
-        return (summarize(row, sums, 0.05)["bias_mcse"] or 0) <= target
+        return (summarize(row, sums)["bias_mcse"] or 0) <= target
     # A rate of exactly 0 or 1 has no estimated error, so one event is added each way.
     padded = sums | {"rejections": sums["rejections"] + 1, "replications": sums["replications"] + 2}
     return (
         sums["undefined"] == sums["replications"]
-        or max(summarize(row, own, 0.05)["mcse"] for own in (sums, padded)) <= target
+        or max(summarize(row, own)["mcse"] for own in (sums, padded)) <= target
     )

@@ -150,9 +150,11 @@ def call(study: Study, method: Method, layout: Layout, data: Any, key: PRNGKeyAr
     if isinstance(procedure, Estimation):
         return procedure.estimate(data)
     if method.verb == "pairwise":
-        return [procedure.compare(data, family.rows, key=key, alpha=study.alpha) for family in study.families(layout)]
+        return [
+            procedure.compare(data, family.rows, key=key, alpha=study.alphas[0]) for family in study.families(layout)
+        ]
     if method.verb == "trend":
-        return procedure.trend(data, key=key, alternative=study.alternative)
+        return procedure.trend(data, key=key, alternative=method.alternative)
     return (
         procedure(data, key=key)
         if layout.kind == "one-way"

@@ -33,6 +33,7 @@ class Method(NamedTuple):
 
     procedure: Procedure
     verb: str
+    alternative: str = "increasing"
 
     @property
     def label(self) -> str:
@@ -52,7 +53,7 @@ class Study:
     replications: int = 1000
     seed: int = 0
     n_resamples: int | None = None
-    alpha: float = 0.05
+    alpha: float | Sequence[float] = 0.05
     center: str = "estimand"
     verb: str | None = None
     between: Mapping[str, int] | None = None
@@ -82,7 +83,6 @@ class Study:
     def __post_init__(self) -> None:
         check_whole("replications", self.replications, 1, MOST_REPLICATIONS)
         check_whole("seed", self.seed, 0, 2**63 - 1)
-        check_between("alpha", self.alpha, 0, 1)
         if self.n_resamples is not None:
             check_whole("n_resamples", self.n_resamples, 9, MOST_RESAMPLES)
         if self.target_mcse is not None:
@@ -104,6 +104,8 @@ class Study:
         ]
         if pairwise_keys and not any(method.verb == "pairwise" for method in self.resolved):
             raise InputError(f'{pairwise_keys[0]} applies to comparisons only. Add verb = "pairwise", or remove it.')
+        if len(self.alphas) > 1 and any(method.verb in ("pairwise", "describe") for method in self.resolved):
+            raise InputError("Only tests take several alphas. For comparisons or estimators, give one number.")
         if self.alternative != "increasing" and not any(method.verb == "trend" for method in self.resolved):
             raise InputError('alternative applies to trends only. Add verb = "trend", or remove it.')
         shapes = {(condition.layout, min(condition.sizes), max(condition.sizes)) for condition in self.conditions}
@@ -144,10 +146,26 @@ class Study:
                 else getattr(named, "__name__", estimator.quantity)
             )
             return Method(Estimation(estimator, name=name), "describe")
-        own_rule = self.pvalue_rule is None or (isinstance(given, dict) and "pvalue_rule" in given)
-        method = catalog.with_default_resamples(catalog.as_procedure(given), self.n_resamples)
-        method = method if own_rule else catalog.as_procedure(method, pvalue_rule=self.pvalue_rule)
-        return Method(method, self.verb or next(iter(method.designs)))
+        settings = dict(given) if isinstance(given, dict) else {}
+        verb, alternative = settings.pop("verb", self.verb), settings.pop("alternative", self.alternative)
+        check_choice("verb", verb, (None, *VERBS[:-1]))
+        check_choice("alternative", alternative, ALTERNATIVES)
+        method = catalog.with_default_resamples(catalog.as_procedure(settings or given), self.n_resamples)
+        if self.pvalue_rule and "pvalue_rule" not in settings:
+            method = catalog.as_procedure(method, pvalue_rule=self.pvalue_rule)
+        verb = verb or next(iter(method.designs))
+        if alternative != self.alternative and verb != "trend":
+            raise InputError(f'alternative applies to trends only. Add verb = "trend" to {method.label}, or remove it.')
+        return Method(method, verb, alternative)
+
+    @functools.cached_property
+    def alphas(self) -> list[float]:
+        alphas = (
+            list(self.alpha) if isinstance(self.alpha, (list, tuple)) and 0 < len(self.alpha) <= 20 else [self.alpha]
+        )
+        for alpha in alphas:
+            check_between("alpha", alpha, 0, 1)
+        return [float(alpha) for alpha in alphas]  # type: ignore[arg-type]
 
     @functools.cached_property
     def resolved(self) -> list[Method]:

@@ -20,7 +20,7 @@ def _verdict(record: Record) -> str | None:
     return "stringent" if record["bradley_stringent"] else "liberal" if record["bradley_liberal"] else "outside"
 
 
-def _reading(records: Sequence[Record], alpha: float) -> str:
+def _reading(records: Sequence[Record]) -> str:
     levels = [r for r in records if r.get("measure") == "level" and r["rate"] is not None]
     powers = [r["rate"] for r in records if r.get("measure") == "power" and r["rate"] is not None]
     sentences = []
@@ -29,8 +29,8 @@ def _reading(records: Sequence[Record], alpha: float) -> str:
         culprits = f" Outside it: {', '.join(dict.fromkeys(outside))}." if outside else ""
         sentences.append(
             f"Levels run from {min(rates):.3f} to {max(rates):.3f}. Of {len(levels)}, {len(levels) - len(outside)} meet Bradley's liberal "
-            f"criterion ({alpha / 2:g} to {1.5 * alpha:g}) and {sum(r['bradley_stringent'] for r in levels)} his stringent one "
-            f"({0.9 * alpha:g} to {1.1 * alpha:g}).{culprits}"
+            f"criterion (0.5 to 1.5 times alpha) and {sum(r['bradley_stringent'] for r in levels)} his stringent one "
+            f"(0.9 to 1.1 times).{culprits}"
         )
     if powers:
         sentences.append(f"Power runs from {min(powers):.3f} to {max(powers):.3f}.")
@@ -69,7 +69,11 @@ def _warnings(records: Sequence[Record], manifest: dict[str, Any], incomplete: b
 
 def _pictures(records: Sequence[Record], varying: list[str], alpha: float) -> dict[str, dict[str, Any]]:
     def of(measure: str) -> list[Record]:
-        return [record for record in records if record.get("measure") == measure and record["rate"] is not None]
+        return [
+            record
+            for record in records
+            if record.get("measure") == measure and record["rate"] is not None and record["alpha"] == alpha
+        ]
 
     pictures: dict[str, dict[str, Any]] = {"levels": {"records": of("level"), "alpha": alpha}} if of("level") else {}
     if of("power"):
@@ -88,9 +92,10 @@ def _pictures(records: Sequence[Record], varying: list[str], alpha: float) -> di
 def study_report(
     manifest: dict[str, Any], tallies: Sequence[list[measures.Tally] | None], incomplete: bool = False
 ) -> Report:
-    alpha, fields = manifest["alpha"], manifest["study"]
+    fields = manifest["study"]
+    alphas = sorted({row["alpha"] for rows in manifest["rows"] for row in rows if "alpha" in row})
     records = [
-        {"condition": number, **condition["columns"], **measures.summarize(row, sums, alpha)}
+        {"condition": number, **condition["columns"], **measures.summarize(row, sums)}
         for number, (condition, own) in enumerate(zip(manifest["conditions"], tallies, strict=True))
         if own
         for row, sums in zip(manifest["rows"][condition["rows"]], own, strict=True)
@@ -99,14 +104,15 @@ def study_report(
     def varies(name: str) -> bool:
         return len({str(record.get(name)) for record in records}) > 1
 
-    varying = [name for name in (*_CONDITION, "effect", "group") if varies(name)]
+    varying = [name for name in (*_CONDITION, "effect", "group", "alpha") if varies(name)]
     constant = {
         name: show(records[0][name]) for name in _CONDITION if records and name in records[0] and name not in varying
     }
     resamples = sorted({row["resamples"] for rows in manifest["rows"] for row in rows if row["resamples"]})
     facts = {
         "Replications": f"{'up to ' if manifest['target_mcse'] else ''}{manifest['replications']:,} per condition, seed {fields.get('seed', 0)}, {manifest['dtype']}",
-        "Settings": f"alpha {alpha:g}, center {fields.get('center', 'estimand')}"
+        "Settings": f"alpha {show(alphas)}, " * bool(alphas)
+        + f"center {fields.get('center', 'estimand')}"
         + (f", {show(resamples)} resamples" if resamples else ""),
         **{name.title(): value for name, value in constant.items()},
     }
@@ -123,11 +129,11 @@ def study_report(
     title = fields.get("title") or "Simulation study"
     return Report(
         title,
-        _reading(records, alpha),
+        _reading(records),
         facts,
         _warnings(records, manifest, incomplete),
         "",
         records,
         [table],
-        _pictures(records, varying, alpha),
+        _pictures(records, varying, max(alphas, default=0.05)),
     )
