@@ -15,7 +15,10 @@ from jaxanova.simulation.engine import simulate
 from jaxanova.simulation.study import Study
 
 CANDIDATES = ("classic-f", "WJ", "WJJB10", "WJ20", "WJB20", "smooth-median", "kruskal-wallis")
-SHAPE_CAVEAT = "This rests on the sample's own shapes and spreads, which small groups show only roughly: rare outliers may be absent from them."
+SHAPE_CAVEAT = (
+    "This rests on the sample's own shapes and spreads, which small groups show only "
+    "roughly: rare outliers may be absent from them."
+)
 
 
 def sample_populations(design: Design) -> list[Empirical]:
@@ -33,7 +36,8 @@ def as_shifts(shift: Any, groups: int) -> list[float]:
     shifts = [0.0] * (groups - 1) + [shift] if is_number(shift) else list(shift) if hasattr(shift, "__iter__") else []
     if len(shifts) != groups:
         raise InputError(
-            f"A shift is one number, by which the last group moves, or a list with one for each of the {groups} groups; got {shift!r}."
+            "A shift is one number, by which the last group moves, or a list with one for "
+            f"each of the {groups} groups; got {shift!r}."
         )
     for value in shifts:
         check_between("Each shift", value)
@@ -63,8 +67,10 @@ def _reading(records: list[Record], best: Record | None, alpha: float) -> str:
     if best is None:
         return f"No candidate keeps its level at or below {1.5 * alpha:g} on data like these.{flagged} {SHAPE_CAVEAT}"
     return (
-        f"On data like these, {best['method']} is recommended: its level is {best['rate']:.3f}, and its power of {best['power']:.2f} is the highest "
-        f"among those that hold their level.{flagged} The methods compare different quantities, so choose only among those that answer "
+        f"On data like these, {best['method']} is recommended: "
+        f"its level is {best['rate']:.3f}, and its power of {best['power']:.2f} is the highest "
+        f"among those that hold their level.{flagged} The methods compare different "
+        "quantities, so choose only among those that answer "
         f"your question. No p-value of your data was used. {SHAPE_CAVEAT}"
     )
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
@@ -23,7 +24,7 @@ def as_numbers(
 ) -> np.ndarray:
     """A float vector with NaN for what is missing. Text and infinities are refused with their place."""
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     try:
         array = np.asarray(
             values if hasattr(values, "__array__") or not isinstance(values, (range, list, tuple)) else list(values)
@@ -62,7 +63,7 @@ def natural_key(label: Any) -> tuple[Any, ...]:
 
 def loosely(label: Any) -> str:
     """What is left of a label when case and spaces are ignored."""
-    return "".join(str(label).split()).casefold()
+    return "".join(unicodedata.normalize("NFKC", str(label)).split()).casefold()
 
 
 def lookalikes(levels: Sequence[Any]) -> list[list[Any]]:
@@ -93,7 +94,8 @@ class Columns:
             lengths = {name: len(column) if hasattr(column, "__len__") else None for name, column in data.items()}
             if None in lengths.values() or len(set(lengths.values())) > 1:
                 raise InputError(
-                    f"Columns must be lists of one length, not {lengths}. For a dict of groups, leave out dv and between."
+                    f"Columns must be lists of one length, not {lengths}. "
+                    "For a dict of groups, leave out dv and between."
                 )
             return Columns(data)
         if isinstance(data, (list, tuple)) and data and all(isinstance(row, Mapping) for row in data):
@@ -165,7 +167,8 @@ class Columns:
             levels, ordered = sorted(present, key=natural_key), not any(isinstance(level, str) for level in present)
         for spellings in lookalikes(levels)[:3]:
             self.warnings.append(
-                f"In {name}, {listing(spellings)} differ only by case or spaces. They were kept apart; recode them if they mean the same."
+                f"In {name}, {listing(spellings)} differ only by case or spaces. "
+                "They were kept apart; recode them if they mean the same."
             )
         position = {level: place for place, level in enumerate(levels)}
         return Factor(str(name), tuple(levels), ordered), np.array([position.get(label, -1) for label in labels], int)
@@ -191,7 +194,8 @@ class _Frame(Columns):
             frame = nw.from_native(data)
         except TypeError:
             raise InputError(
-                f"Column names need a DataFrame or a dict of columns, not {type(data).__name__}. For a list of groups, leave them out."
+                "Column names need a DataFrame or a dict of columns, not "
+                f"{type(data).__name__}. For a list of groups, leave them out."
             ) from None
         except ValueError as error:
             raise InputError(f"The DataFrame cannot be used. Give each column a name of its own. {error}") from error

@@ -23,7 +23,8 @@ def _compare_responses(procedure: Procedure, design: Design, family: Family, see
     """With several responses a comparison is an F test of them all, and has no single estimate."""
     if len(family.rows) > MOST_PAIRED_GROUPS:
         raise InputError(
-            f"With several responses, a family may have {MOST_PAIRED_GROUPS} comparisons at most. Choose an effect, a control or contrasts."
+            f"With several responses, a family may have {MOST_PAIRED_GROUPS} comparisons at "
+            "most. Choose an effect, a control or contrasts."
         )
     tests = run(
         procedure, "effects", design, seed, tuple(design.layout.over_responses(row[None]) for row in family.rows)
@@ -71,7 +72,10 @@ def _reading(records: list[Record]) -> str:
 
     found, subject = [finding(record) for record in records if record["reject"]], records[0]["quantity"]
     if not found:
-        return f"No comparison of the {subject} shows a clear difference. That does not show that they are equal; the intervals say how large a difference could be."
+        return (
+            f"No comparison of the {subject} shows a clear difference. That does not show that they are equal; "
+            "the intervals say how large a difference could be."
+        )
     rest = " The others show no clear difference." if len(found) < len(records) else ""
     return f"In {len(found)} of {len(records)} comparisons the {subject} differ: {wording.joined(found)}.{rest}"
 
@@ -102,7 +106,8 @@ def _warnings(records: list[Record], procedure: Procedure, adjustment: str, alph
         found.append(f"Some limits are infinite: {cause}.")
     if any(record["status"] == "ok" and record["pvalue"] is None for record in records):
         found.append(
-            "This method has no p-value for a contrast of more than two groups. Its interval decides, and is conservative."
+            "This method has no p-value for a contrast of more than two groups. "
+            "Its interval decides, and is conservative."
         )
     bounded = [record for record in records if record["ci_low"] is not None]
     if adjustment != "none" and any(

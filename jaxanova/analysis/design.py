@@ -71,20 +71,22 @@ def _finish(
         complete = ~np.isnan(cell).any(1)
         rows = np.flatnonzero(complete)[np.lexsort(cell[complete].T[::-1])]
         if len(rows) < 2:
-            what = "values" if layout.measures == 1 else "subjects with every measure"
+            what = ("value" if layout.measures == 1 else "complete subject") + "s" * (len(rows) != 1)
             gone = f" after dropping {len(cell) - len(rows)} for missing values" if len(rows) < len(cell) else ""
             where = f"{'Group' if len(layout.between) == 1 else 'Cell'} {label!r}" if layout.between else "The design"
             raise InputError(
-                f"{where} has {len(rows) or 'no'} {what}{gone}; at least 2 are needed. Add data, or leave that level out."
+                f"{where} has {len(rows) or 'no'} {what}{gone}; "
+                "at least 2 are needed. Correct the label, add data, or leave that level out."
             )
         kept.append(cell[rows])
         dropped.append(len(cell) - len(rows))
         names.append([own[row] for row in rows] if layout.measures > 1 else [])
-        lost += [own[row] for row in np.flatnonzero(~complete)] if layout.measures > 1 else []
+        lost += [own[row] for row in np.flatnonzero(~complete).tolist()] if layout.measures > 1 else []
     if lost:
         warnings = [
             *warnings,
-            f"Dropped {len(lost)} incomplete subject{'s' * (len(lost) > 1)}: {listing(sorted(lost, key=natural_key), 50)}.",
+            f"Dropped {len(lost)} incomplete subject{'s' * (len(lost) > 1)}: "
+            f"{listing(sorted(lost, key=natural_key), 50)}.",
         ]
     elif any(dropped):
         warnings = [*warnings, f"Dropped {sum(dropped)} missing value{'s' * (sum(dropped) > 1)}."]
@@ -99,25 +101,30 @@ def _check_levels(layout: Layout, single: bool) -> None:
     if math.prod(layout.shape) > MOST_CELLS or layout.measures > MOST_MEASURES:
         largest = max(layout.factors, key=lambda factor: len(factor.levels))
         raise InputError(
-            f"The design has {math.prod(layout.shape):,} cells and {layout.measures:,} measures per subject; the limits are {MOST_CELLS:,} "
-            f"and {MOST_MEASURES}. Check that {largest.name!r}, with {len(largest.levels):,} levels, is not a measurement or an identifier."
+            f"The design has {math.prod(layout.shape):,} cells and {layout.measures:,} measures "
+            f"per subject; the limits are {MOST_CELLS:,} "
+            f"and {MOST_MEASURES}. Check that {largest.name!r}, with {len(largest.levels):,} "
+            "levels, is not a measurement or an identifier."
         )
 
 
 def _from_groups(data: Any, repeated: bool, order: Any, single: bool) -> Design:
     if is_table(data):
         raise InputError(
-            "Say which columns to use: dv= and between= for one row per value, or within= a list of columns for one row per subject."
+            "Say which columns to use: "
+            "dv= and between= for one row per value, or within= a list of columns for one row per subject."
         )
     if getattr(data, "ndim", 1) == 2:
         if not repeated:
             raise InputError(
-                "A matrix is ambiguous. Pass a list of groups, such as list(x) or list(x.T), or within=True if rows are subjects."
+                "A matrix is ambiguous. Pass a list of groups, such as list(x) or "
+                "list(x.T), or within=True if rows are subjects."
             )
         data = list(np.asarray(data).T)
     if isinstance(data, (str, bytes)) or not hasattr(data, "__iter__"):
         raise InputError(
-            f"The data must be a DataFrame, a dict or a list of groups, not {type(data).__name__}. To read a file, use the command line or pandas."
+            f"The data must be a DataFrame, a dict or a list of groups, not {type(data).__name__}. "
+            "To read a file, use the command line or pandas."
         )
     groups = dict(data.items()) if hasattr(data, "items") else dict(enumerate(data, 1))
     if groups and not any(hasattr(group, "__len__") for group in groups.values()):
@@ -137,7 +144,8 @@ def _from_groups(data: Any, repeated: bool, order: Any, single: bool) -> Design:
         return _finish(layout, [x[:, None] for x in vectors], [[]] * len(vectors), warnings)
     if len(set(map(len, vectors))) > 1:
         raise InputError(
-            f"Repeated measures need one value per subject in each condition, not {[len(x) for x in vectors]}. Use NaN for a missing one."
+            "Repeated measures need one value per subject in each condition, not "
+            f"{[len(x) for x in vectors]}. Use NaN for a missing one."
         )
     return _finish(layout, [np.column_stack(vectors)], [range(len(vectors[0]))], warnings)
 
@@ -170,7 +178,8 @@ def group_positions(columns: Columns, name: Any, order: Any) -> Design:
 def _note_unlabeled(columns: Columns, unlabeled: np.ndarray) -> None:
     if rows := np.flatnonzero(unlabeled).tolist():
         columns.warnings.append(
-            f"Dropped {len(rows)} row{'s' * (len(rows) > 1)} without a label, the first at {columns.place(rows[0])}. {columns.lost_label_advice}"
+            f"Dropped {len(rows)} row{'s' * (len(rows) > 1)} without a label, the first at "
+            f"{columns.place(rows[0])}. {columns.lost_label_advice}"
         )
 
 
@@ -181,7 +190,8 @@ def _by_subject(
     identifiers, codes = columns.factor(subject)
     for row in np.flatnonzero((codes < 0) & (cell >= 0) & (condition >= 0) & ~np.isnan(values).all(1))[:1]:
         raise InputError(
-            f"Column {subject!r} has no subject at {columns.place(int(row))}, so that value cannot be paired. Fill it in, or remove the row."
+            f"Column {subject!r} has no subject at {columns.place(int(row))}, so that value "
+            "cannot be paired. Fill it in, or remove the row."
         )
     rows = np.flatnonzero((codes >= 0) & (cell >= 0) & (condition >= 0))
     people, person = np.unique(np.column_stack([cell[rows], codes[rows]]), axis=0, return_inverse=True)
@@ -192,7 +202,8 @@ def _by_subject(
         under = f" under {Layout.combinations(layout.within)[condition[first]]!r}" if conditions > 1 else ""
         remedy = "name the missing factor" if conditions > 1 else "name the repeated factor with within"
         raise InputError(
-            f"Subject {identifiers.levels[codes[first]]!r} has more than one row{under}: {columns.place(int(first))} and "
+            f"Subject {identifiers.levels[codes[first]]!r} has more than one "
+            f"row{under}: {columns.place(int(first))} and "
             f"{columns.place(int(second))}. Remove or average the duplicates, or {remedy}."
         )
     wide = np.full((len(people) * conditions, values.shape[1]), np.nan)
@@ -228,7 +239,8 @@ def read_design(
     used = [columns.resolve(column) for column in [*responses, *between, *within, *_as_list(subject)]]
     if len(set(used)) < len(used):
         raise InputError(
-            f"A column can have only one role, but {listing({column for column in used if used.count(column) > 1})} is named twice."
+            "A column can have only one role, but "
+            f"{listing({column for column in used if used.count(column) > 1})} is named twice."
         )
     if wide and len(within) < 2:
         raise InputError(
@@ -236,7 +248,8 @@ def read_design(
         )
     if not wide and not (responses and (between or within or single)):
         raise InputError(
-            "Name the outcome with dv, and the column of groups with between or that of repeated conditions with within."
+            "Name the outcome with dv, and the column of groups with between or "
+            "that of repeated conditions with within."
         )
     if not wide and within and subject is None:
         raise InputError("Name the column of subjects with subject. Rows are paired by subject, never by position.")
@@ -263,5 +276,5 @@ def read_design(
     if subject is not None:
         values, cell, names = _by_subject(columns, subject, layout, cell, condition, values)
     members = [np.flatnonzero(cell == number) for number in range(math.prod(len(factor.levels) for factor in groups))]
-    subjects = [[names[row] for row in rows] if layout.measures > 1 else [] for rows in members]
+    subjects = [[names[row] for row in rows.tolist()] if layout.measures > 1 else [] for rows in members]
     return _finish(layout, [values[rows] for rows in members], subjects, list(dict.fromkeys(columns.warnings)))

@@ -21,8 +21,14 @@ _CITATIONS = {
     "xi": "Wilcox & Tian (2011), Journal of Applied Statistics 38, 1359–1368.",
 }
 _MEANINGS = {
-    "akp": "AKP is a − b in rescaled Winsorized standard deviations; on normal data it is Cohen's d, for which 0.2, 0.5 and 0.8 count as small, medium and large.",
-    "xi": "ξ is like a correlation between the group and the outcome; 0.15, 0.35 and 0.5 count as small, medium and large.",
+    "akp": (
+        "AKP is a − b in rescaled Winsorized standard deviations; "
+        "on normal data it is Cohen's d, for which 0.2, 0.5 and 0.8 count as small, medium and large."
+    ),
+    "xi": (
+        "ξ is like a correlation between the group and the outcome; "
+        "0.15, 0.35 and 0.5 count as small, medium and large."
+    ),
 }
 
 
@@ -51,7 +57,8 @@ def _xi(
         <= alpha
     ):
         values[1] = 0
-    return _record(*(design.cell_labels if len(groups) == 2 else ("all groups", None)), "xi", values)
+    a, b = design.cell_labels if len(groups) == 2 else ("all groups", None)
+    return _record(a, b, "xi", values)
 
 
 def effect_size(
@@ -96,7 +103,8 @@ def effect_size(
         if measure == "xi":
             records = [_xi(design, groups, trim, bounded, *settings, int(seed))]
         else:
-            family, key = design.layout.families(control=control)[0], key_from_seed(int(seed))
+            family = design.layout.families(control=control)[0]
+            key: Any = key_from_seed(int(seed))
             pairs = [(_padded(groups[row.argmax()]), _padded(groups[row.argmin()])) for row in family.rows]
             records = [
                 _record(*labels, "akp", akp_interval(*pair, key, trim, standardizer, *settings))

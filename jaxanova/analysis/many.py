@@ -93,21 +93,26 @@ def _resolution_warning(resamples: int, tested: int, adjust: str, alpha: float) 
         if adjust == "fdr_bh" and together <= tested
         else ""
     )
-    remedy = f"Pass max_resamples={min(2 * needed + 1, MOST_RESAMPLES)} (--max-resamples) to spend further resamples only on the outcomes that need them"
+    remedy = (
+        f"Pass max_resamples={min(2 * needed + 1, MOST_RESAMPLES)} (--max-resamples) to spend "
+        "further resamples only on the outcomes that need them"
+    )
     remedy = (
         f"Raise n_resamples to {needed}"
         if adjust == "max-t"
         else remedy + (", or use a method without resampling such as WJ20" if needed > MOST_RESAMPLES else "")
     )
     return [
-        f"With {resamples:,} resamples and {tested:,} outcomes, no adjusted p-value can reach {alpha:g}{unless}. {remedy}."
+        f"With {resamples:,} resamples and {tested:,} outcomes, no adjusted p-value "
+        f"can reach {alpha:g}{unless}. {remedy}."
     ]
 
 
 def _check_max_t(procedure: Procedure, max_resamples: int | None) -> None:
     if isinstance(procedure, BootstrapTest):
         raise InputError(
-            f"max-T compares statistics across outcomes, and that of {procedure.label} has no common scale. Use adjust='holm', or a method such as WJB20."
+            f"max-T compares statistics across outcomes, and that of {procedure.label} has no common "
+            "scale. Use adjust='holm', or a method such as WJB20."
         )
     if max_resamples:
         raise InputError("max-T gives every outcome the same resamples, so it takes n_resamples and not max_resamples.")
@@ -178,7 +183,8 @@ def anova_many(
         groups differ in location alone, or to bootstrap the centered groups. By default only
         methods that make that assumption anyway are permuted.
 
-    An outcome that cannot be tested gets a `status` and stays out of the adjustment. Other arguments are as for `anova`.
+    An outcome that cannot be tested gets a `status` and stays out of the adjustment. Other arguments are as for
+    `anova`.
     """
     check_settings(alpha, seed, n_resamples)
     adjust = "max-t" if adjust in ("maxT", "max-T", "maxt", "max_t", "westfall-young") else adjust
@@ -190,7 +196,8 @@ def anova_many(
     )
     if not hasattr(source.values(grouping), "__len__") or len(source.values(grouping)) != matrix.shape[1]:
         raise InputError(
-            f"labels needs a group for each of the {matrix.shape[1]:,} observations. A matrix has outcomes in rows, and a DataFrame has them in columns."
+            f"labels needs a group for each of the {matrix.shape[1]:,} observations. "
+            "A matrix has outcomes in rows, and a DataFrame has them in columns."
         )
     design = group_positions(source, grouping, order)
     procedure = catalog.as_procedure(
@@ -226,7 +233,8 @@ def anova_many(
         warnings += _resolution_warning(resamples, tested, adjust, alpha)
     if tested < len(records):
         warnings.append(
-            f"{len(records) - tested:,} outcomes could not be tested, such as {listing((r['feature'] for r in records if r['status'] != 'ok'), 5)}. Their status says why."
+            f"{len(records) - tested:,} outcomes could not be tested, such as "
+            f"{listing((r['feature'] for r in records if r['status'] != 'ok'), 5)}. Their status says why."
         )
     quantity = procedure.compared or " or ".join(estimand.quantity for estimand in procedure.estimands)
     facts = {

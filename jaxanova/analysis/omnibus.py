@@ -57,12 +57,14 @@ def _reading(design: Design, records: list[Record], rows: list[Record], alternat
         sentences = [f"In {subject}, there is evidence of an effect of {wording.joined(found)}."] if found else []
         if others:
             sentences.append(
-                f"{'There' if found else f'In {subject}, there'} is no clear evidence for {wording.joined(others)}, which does not show that such effects are absent."
+                f"{'There' if found else f'In {subject}, there'} is no clear evidence for "
+                f"{wording.joined(others)}, which does not show that such effects are absent."
             )
         return " ".join(
             [
                 *sentences,
-                "Each effect averages equally over the other factors, and the p-values are not adjusted for one another.",
+                "Each effect averages equally over the other factors, and the "
+                "p-values are not adjusted for one another.",
             ]
         )
     across = {"group": "the groups", "within": "the conditions"}.get(
@@ -74,7 +76,10 @@ def _reading(design: Design, records: list[Record], rows: list[Record], alternat
         claim = f"{moving[:-3]}e along {', '.join(show(row['group']) for row in rows)}"
     if not first["reject"]:
         claim = claim if alternative != "two-sided" else "rise or fall" + claim[len("increase") :]
-        return f"There is no clear evidence that {subject} {claim} ({wording.p_text(first['pvalue'])}). That does not show that they are equal."
+        return (
+            f"There is no clear evidence that {subject} {claim} "
+            f"({wording.p_text(first['pvalue'])}). That does not show that they are equal."
+        )
     ranked = sorted((row for row in rows if row["estimate"] is not None), key=lambda row: row["estimate"])
     ends = [f"{show(row['estimate'])} ({show(row['group'])})" for row in (ranked[0], ranked[-1])]
     spread = f" The estimates run from {ends[0]} to {ends[1]}." if len(design.layout.responses) == 1 else ""
@@ -145,7 +150,8 @@ def _test(
         factor = design.layout.between[0]
         if not factor.ordered:
             raise InputError(
-                f"A trend needs an order, and the labels of {factor.name} have none. Give order= (or --order) with {listing(factor.levels)} in sequence."
+                f"A trend needs an order, and the labels of {factor.name} have none. "
+                f"Give order= (or --order) with {listing(factor.levels)} in sequence."
             )
         outcome = run(procedure, "trend", design, seed, alternative=alternative)
     elif design.layout.kind == "one-way":

@@ -13,7 +13,7 @@ from jaxtyping import Array, Float
 
 from jaxanova.numerics.arrays import take
 from jaxanova.numerics.groups import Groups
-from jaxanova.numerics.runtime import DEFAULT_MEMORY_MB, compile_within, cores, precision
+from jaxanova.numerics.runtime import DEFAULT_MEMORY_MB, compile_within, cores, is_short, precision
 from jaxanova.numerics.status import Status
 from jaxanova.procedures.base import Procedure
 from jaxanova.resampling.plans import Draws, draw_indices
@@ -45,7 +45,7 @@ def _in_threads(work: Callable[[Any], None], items: Sequence[Any]) -> None:
 
 
 @functools.lru_cache(maxsize=64)
-def _tester(procedure: Procedure, structure: Any, shapes: tuple[Any, ...], block: int) -> Any:
+def _tester(procedure: Procedure, structure: Any, shapes: tuple[Any, ...], block: int, short: bool) -> Any:
     """Outcomes with the same group sizes share the plan, so a block is a matrix product."""
 
     def lower(batch: int) -> Any:
@@ -58,7 +58,7 @@ def _tester(procedure: Procedure, structure: Any, shapes: tuple[Any, ...], block
 
         return jax.jit(run).lower(jax.tree.unflatten(structure, shapes), jax.ShapeDtypeStruct((2,), jnp.uint32))
 
-    return compile_within(_BUDGET, block, lower)[0]
+    return compile_within(_BUDGET, block, lower, short)[0]
 
 
 def test_each(procedure: Procedure, groups: Sequence[Float[np.ndarray, "outcomes _"]], key: np.ndarray) -> Outcomes:
@@ -85,13 +85,17 @@ def test_each(procedure: Procedure, groups: Sequence[Float[np.ndarray, "outcomes
         usable[np.argsort(pattern_of.ravel(), kind="stable")], np.cumsum(np.bincount(pattern_of.ravel()))[:-1]
     )
 
+    short = is_short(sum(x.size for x in groups) * (procedure.resamples or 1))
+
     def test(rows: np.ndarray) -> None:
         own = sizes[rows[0]]
         widths = patterns.max(0) if padded else own
         stacked = Groups.from_host([x[np.resize(rows, per_call)] for x in groups], widths.tolist())
         data = Groups(stacked.stacks, own if padded else None, np.True_, stacked.members)  # type: ignore[arg-type]
         leaves, structure = jax.tree.flatten(data)
-        program = _tester(procedure, structure, tuple(jax.ShapeDtypeStruct(x.shape, x.dtype) for x in leaves), block)
+        program = _tester(
+            procedure, structure, tuple(jax.ShapeDtypeStruct(x.shape, x.dtype) for x in leaves), block, short
+        )
         for column, values in zip(found, jax.device_get(program(data, key)), strict=True):
             column[rows] = values[: len(rows)]
 

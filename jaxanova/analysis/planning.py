@@ -140,7 +140,7 @@ def sample_size(
     method = catalog.as_procedure(
         method or catalog.default_method(verb or "anova", "one-way" if correlation is None else "within"), **options
     )
-    settings = {
+    settings: dict[str, Any] = {
         "methods": [method],
         "verb": verb,
         "alpha": alpha,
@@ -175,19 +175,22 @@ def sample_size(
     procedure, own_verb, _ = trial.resolved[0]
     if own_verb in ("scale_test", "describe"):
         raise InputError(
-            f"sample_size plans for differences in location, which {procedure.label} does not test. Write a Study for it."
+            f"sample_size plans for differences in location, which {procedure.label} "
+            "does not test. Write a Study for it."
         )
     guess = _first_guess(trial.conditions[0].populations, trial, weights, power)
     smallest = max(_SMALLEST, procedure.fewest_subjects(trial.conditions[0].layout.measures))
     answer = _search(measure, guess, power, alpha, smallest, min(max_size, procedure.most_subjects))
     if answer is None:
         raise InputError(
-            f"{procedure.label} reaches a power of only {points[max(points)]['rate']:.2f} with {max(points):,} per group. Raise max_size or the shifts."
+            f"{procedure.label} reaches a power of only {points[max(points)]['rate']:.2f} with "
+            f"{max(points):,} per group. Raise max_size or the shifts."
         )
     level = simulate(study(answer, shifts=[[0] * len(shifts)]), progress=progress).to_records()[0]["rate"]
     records, best = [points[n] | {"recommended": n == answer} for n in sorted(points)], points[answer]
     summary = (
-        f"{procedure.label} reaches a power of {best['rate']:.3f} (Monte Carlo error {best['mcse']:.3f}) with sizes {show(best['sizes'])}, "
+        f"{procedure.label} reaches a power of {best['rate']:.3f} (Monte Carlo error "
+        f"{best['mcse']:.3f}) with sizes {show(best['sizes'])}, "
         f"{best['total']:,} subjects in all. Its level there is {show(level, 2)}. {SHAPE_CAVEAT * bool(pilot)}"
     )
     warnings = [

@@ -12,7 +12,7 @@ from jaxanova.analysis.design import Design
 from jaxanova.errors import InputError, check_between, check_whole
 from jaxanova.numerics.groups import Groups
 from jaxanova.numerics.random import key_from_seed
-from jaxanova.numerics.runtime import compiler_options, precision, widest_dtype
+from jaxanova.numerics.runtime import compiler_options, is_short, precision, widest_dtype
 from jaxanova.procedures import catalog
 from jaxanova.procedures.base import MOST_RESAMPLES, Procedure, check_size
 
@@ -41,11 +41,13 @@ def choose_procedure(
         if len(cell) < fewest:
             where = f"group {label!r}" if design.layout.between else "the design"
             raise InputError(
-                f"{procedure.label} needs at least {fewest} complete subjects here, but {where} has {len(cell)}. Add subjects, or use WJB10."
+                f"{procedure.label} needs at least {fewest} complete subjects here, but {where} "
+                f"has {len(cell)}. Add subjects, or use WJB10."
             )
     if (draws := _work(procedure, design)) > MOST_DRAWS:
         raise InputError(
-            f"That would resample {draws:,} values; the limit is {MOST_DRAWS:,}. Lower n_resamples, or use a method without resampling."
+            f"That would resample {draws:,} values; the limit is {MOST_DRAWS:,}. "
+            "Lower n_resamples, or use a method without resampling."
         )
     return procedure
 
@@ -54,10 +56,17 @@ def _work(procedure: Procedure, design: Design) -> int:
     return sum(cell.size for cell in design.cells) * (procedure.resamples or 1)
 
 
+def _effort(procedure: Procedure, design: Design) -> float:
+    """How many numbers each resampled value gives rise to."""
+    cost = getattr(procedure.estimands[0], "cost", None)
+    return cost(*design.cells[0].shape) / design.cells[0].size if cost else max(len(design.cells) ** 2 / 16, 1)
+
+
 def check_kept(procedure: Procedure, statistics: int) -> None:
     if statistics * (procedure.resamples or 0) > MOST_KEPT_STATISTICS:
         raise InputError(
-            f"{statistics:,} comparisons allow at most {MOST_KEPT_STATISTICS // statistics:,} resamples. Lower n_resamples."
+            f"{statistics:,} comparisons allow at most "
+            f"{MOST_KEPT_STATISTICS // statistics:,} resamples. Lower n_resamples."
         )
 
 
@@ -69,7 +78,7 @@ def _call(
 
 @functools.cache
 def _program(options: tuple[tuple[str, Any], ...]) -> Callable[..., Any]:
-    return eqx.filter_jit(_call, compiler_options=dict(options))
+    return eqx.filter_jit(_call, compiler_options=dict(options))  # type: ignore[call-overload]
 
 
 def run(procedure: Procedure, action: str, design: Design, seed: int, *arguments: Any, **settings: Any) -> Any:
@@ -78,7 +87,7 @@ def run(procedure: Procedure, action: str, design: Design, seed: int, *arguments
     if design.layout.measures == 1:
         cells = [cell[:, 0] for cell in cells]
         cells = Groups.from_host(cells) if procedure.accepts_padding else cells
-    options = compiler_options(_work(procedure, design) if procedure.cpu_batch > 1 else float("inf"))
+    options = compiler_options(is_short(_work(procedure, design) * _effort(procedure, design)))
     with precision(), np.errstate(all="ignore"):
         # The name is no part of the computation, so methods that differ only in it share a program.
         return jax.device_get(

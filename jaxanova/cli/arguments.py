@@ -109,7 +109,8 @@ ANALYSES = {
     "calibrate": ("which test can I trust on these data?", f"{_ONE_WAY} --methods --shifts --replications {_RANDOM}"),
     "sample-size": (
         "group sizes for a wanted power",
-        f"{_ONE_WAY} --shifts --power --distribution --scales --ratios --correlation --verb --max-size --replications {_METHOD}",
+        f"{_ONE_WAY} --shifts --power --distribution --scales --ratios --correlation "
+        f"--verb --max-size --replications {_METHOD}",
     ),
 }
 _OTHERS = {

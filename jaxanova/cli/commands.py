@@ -67,7 +67,8 @@ def _read(flags: Flags) -> Any:
     table = read_table(flags.pop("file"), named, settings)
     if not named:
         raise InputError(
-            f"Say which columns to use, as in --dv OUTCOME --between GROUP. The file has: {', '.join(table.names[:30])}."
+            "Say which columns to use, as in --dv OUTCOME --between GROUP. "
+            f"The file has: {', '.join(table.names[:30])}."
         )
     for flag in flags.keys() & set(_COLUMN_FLAGS):
         flags[flag] = [table.resolve(name) for item in flags[flag] for name in table.split_names(item)]
@@ -164,7 +165,10 @@ def _methods() -> Report:
         for record in records
     ]
     facts = {
-        "Names of Welch–James tests": "WJ, then J (Johnson) or H (Hall), then B (bootstrap), then the percentage trimmed; four digits let the data choose the tails"
+        "Names of Welch–James tests": (
+            "WJ, then J (Johnson) or H (Hall), then B (bootstrap), then the percentage "
+            "trimmed; four digits let the data choose the tails"
+        )
     }
     return Report("Methods", "", facts, [], "", records, [Table(rows, ["name", "description", "supports"])])
 

@@ -22,14 +22,16 @@ def _library(name: str, kind: str) -> Any:
         return importlib.import_module(name)
     except ImportError:
         raise InputError(
-            f'Reading {kind} needs the files extra. Run pip install ".[files]" in the jaxanova folder, or save the file as CSV.'
+            f"Reading {kind} needs the files extra. "
+            'Run pip install ".[files]" in the jaxanova folder, or save the file as CSV.'
         ) from None
 
 
 def _check_size(amount: int, most: int, unit: str) -> None:
     if amount > most:
         raise InputError(
-            f"The file holds over {most:,} {unit}, which is the limit. Save only the columns that you need, or load it in Python."
+            f"The file holds over {most:,} {unit}, which is the limit. "
+            "Save only the columns that you need, or load it in Python."
         )
 
 
@@ -55,8 +57,8 @@ def _workbook(content: bytes, named: Sequence[str], settings: Settings) -> FileT
     }
     if not sheets:
         raise InputError("The workbook is empty.")
-    found = {name: max(names_found(cells, named) for _, cells in own[:100]) for name, own in sheets.items()}
-    best = [name for name in sheets if found[name] == max(found.values())]
+    scores = {name: max(names_found(cells, named) for _, cells in own[:100]) for name, own in sheets.items()}
+    best = [name for name in sheets if scores[name] == max(scores.values())]
     if len(best) > 1:
         raise InputError(f"The data could be in the sheets {listing(best)}. Choose one with --sheet.")
     return FileTable.from_rows(sheets[best[0]], named, settings)

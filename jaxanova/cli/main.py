@@ -59,9 +59,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def program() -> None:
     """`main` as a process of its own, which can skip work that a library must not."""
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(
-            **({"errors": "replace"} if sys.stdout.isatty() else {"encoding": "utf-8", "errors": "replace"})
-        )  # type: ignore[arg-type]
+        sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="replace")
     # Importing JAX makes many objects and no garbage, so frequent collections only cost time.
     gc.set_threshold(200_000)
     code = main()

@@ -50,6 +50,8 @@ def _bare(text: str) -> tuple[str, str]:
     if _PATTERNS["."].fullmatch(text):
         return text, ""
     text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-").lstrip("'")
+    # Accountants write a negative number in brackets, or with its minus last.
+    text = re.sub(r"^\(([^-+].*)\)$|^([^-+].*)-$", r"-\1\2", text)
     found = _AFFIXED.fullmatch(text)
     return (found[1] + found[3], found[2] + found[4]) if found else (text, "")
 
@@ -85,7 +87,8 @@ def _choose_mark(
     if delimiter == ";" and ("," in doubtful or len(marked) == len(texts)):
         return "," if "," in doubtful else "."
     raise InputError(
-        f"{describe(doubtful)}, which may have a decimal mark or a thousands mark. Say which is the decimal mark, with --decimal . or --decimal ,"
+        f"{describe(doubtful)}, which may have a decimal mark or a thousands mark. "
+        "Say which is the decimal mark, with --decimal . or --decimal ,"
     )
 
 
@@ -97,7 +100,9 @@ def parse_column(
     delimiter: str | None,
     elsewhere: Callable[[], str | None],
 ) -> list[Any]:
-    """Text cells as floats; other cells are left as they are. `elsewhere` gives the mark of the file's other columns."""
+    """Text cells as floats; other cells are left as they are. `elsewhere` gives the mark of the file's other
+    columns.
+    """
 
     def describe(text: str) -> str:
         return f"Column {name!r} has {text!r} at {place(list(cells).index(text))}"

@@ -123,7 +123,8 @@ class FileTable(Columns):
             notes.append(body.pop()[0])
         if not body:
             raise InputError(
-                f"The file has no data below its header in row {rows[start][0]}. If the header is elsewhere, set --header-row."
+                f"The file has no data below its header in row {rows[start][0]}. "
+                "If the header is elsewhere, set --header-row."
             )
         if all(len(cells) == len(header) + 1 and cells[-1] != "" for _, cells in body) and [
             cells[0] for _, cells in body
@@ -132,12 +133,14 @@ class FileTable(Columns):
         for number, cells in body:
             if filled(cells[len(header) :]):
                 raise InputError(
-                    f"Row {number} has {len(cells)} fields, but the header has {len(header)}. Quote any value that holds the delimiter, or set --delimiter or --header-row."
+                    f"Row {number} has {len(cells)} fields, but the header has {len(header)}. "
+                    "Quote any value that holds the delimiter, or set --delimiter or --header-row."
                 )
         table = cls(header, body, settings)
         if notes:
             table.warnings.append(
-                f"Skipped row{'s' * (len(notes) > 1)} {', '.join(map(str, sorted(notes)))} at the end, as notes or totals."
+                f"Skipped row{'s' * (len(notes) > 1)} "
+                f"{', '.join(map(str, sorted(notes)))} at the end, as notes or totals."
             )
         return table
 
@@ -151,7 +154,8 @@ class FileTable(Columns):
                 "column",
                 name,
                 self.names,
-                f"The file's columns are {listing(self.names, 24)}. If that looks wrong, set --header-row, --delimiter or --encoding.",
+                f"The file's columns are {listing(self.names, 24)}. "
+                "If that looks wrong, set --header-row, --delimiter or --encoding.",
             )
         if len(matches) > 1 or matches[0] in self.repeated:
             raise InputError(f"The file has more than one column called {name!r}. Rename one of them.")
@@ -189,7 +193,8 @@ class FileTable(Columns):
         for code in set(values[np.isin(values, _SENTINELS)].tolist()):
             if len(others) and not others.min() - np.ptp(others) <= code <= others.max() + np.ptp(others):
                 self.warnings.append(
-                    f"{code:g} lies far from the other values and was used as a number. If it means missing, pass --na={code:g}."
+                    f"{code:g} lies far from the other values and was used as a number. "
+                    f"If it means missing, pass --na={code:g}."
                 )
         return values
 
@@ -232,7 +237,8 @@ class FileTable(Columns):
             if self.settings.similar_labels != "merge":
                 rows = " and ".join(self.place(labels.index(spelling)) for spelling in spellings[:2])
                 raise InputError(
-                    f"In column {name!r}, {listing(spellings)} differ only by case or spaces ({rows}). Pass --similar-labels merge if they mean the same, or keep if not."
+                    f"In column {name!r}, {listing(spellings)} differ only by case or spaces ({rows}). "
+                    "Pass --similar-labels merge if they mean the same, or keep if not."
                 )
             usual = max(sorted(spellings), key=counts.__getitem__)
             labels = [usual if label in spellings else label for label in labels]

@@ -30,12 +30,11 @@ def _guess_legacy(content: bytes) -> str:
         pass
     from charset_normalizer import from_bytes
 
-    best, row = (
-        from_bytes(content[:100_000]).best(),
-        content[: re.search(rb"[\x80-\xff]", content).start()].count(b"\n") + 1,
-    )  # type: ignore[union-attr]
+    best = from_bytes(content[:100_000]).best()
+    row = next(number for number, line in enumerate(content.splitlines(), 1) if not line.isascii())
     raise InputError(
-        f"The file is not UTF-8, and its code page is unclear from row {row} on. Name it, as in --encoding {best.encoding if best else 'cp1250'}, or save the file as UTF-8."
+        f"The file is not UTF-8, and its code page is unclear from row {row} on. "
+        f"Name it, as in --encoding {best.encoding if best else 'cp1250'}, or save the file as UTF-8."
     )
 
 
@@ -52,7 +51,8 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
     except UnicodeError as error:
         if encoding or b"\0" in content:
             raise InputError(
-                f"The file is not text in {encoding or 'any known encoding'}. Set --encoding, or save it as CSV in UTF-8."
+                f"The file is not text in {encoding or 'any known encoding'}. "
+                "Set --encoding, or save it as CSV in UTF-8."
             ) from error
         text, warnings = (
             _guess_legacy(content),
@@ -85,7 +85,9 @@ def _split(text: str, delimiter: str) -> Iterator[Row]:
 
 
 def _fit(text: str, delimiter: str, named: Sequence[str], settings: Settings) -> tuple[bool, int, float]:
-    """How well a delimiter works: whether it splits the header, the named columns it finds, and the share of rows as wide."""
+    """How well a delimiter works: whether it splits the header, the named columns it finds, and the share of
+    rows as wide.
+    """
     try:
         rows = list(itertools.islice(_split(text, delimiter), 200 + (settings.header_row or 0)))
         start = find_header(rows, named, settings.header_row) if rows else 0

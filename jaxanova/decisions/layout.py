@@ -37,7 +37,7 @@ class Family(NamedTuple):
 
 
 def _side(coefficients: np.ndarray, levels: Sequence[Any]) -> Any:
-    used = np.flatnonzero(coefficients > 0)
+    used = np.flatnonzero(coefficients > 0).tolist()
     if len(used) == 1 and math.isclose(coefficients[used[0]], 1):
         return levels[used[0]]
     if np.allclose(coefficients[used], 1 / len(used)):
@@ -64,7 +64,8 @@ def _contrast_row(given: Any, factor: Factor) -> np.ndarray:
     row = np.array(row, float)
     if not abs(row.sum()) < 1e-9 * np.abs(row).sum():
         raise InputError(
-            f"A contrast's coefficients must add up to 0 and not all be 0; {row.tolist()} gives {row.sum():.3g}. Write thirds as 3, -1, -1, -1."
+            "A contrast's coefficients must add up to 0 and not all be 0; "
+            f"{row.tolist()} gives {row.sum():.3g}. Write thirds as 3, -1, -1, -1."
         )
     return row
 
@@ -156,7 +157,8 @@ class Layout:
         if contrasts is None:
             if control is not None and len(places) > 1:
                 raise InputError(
-                    f"Say which factor the control belongs to, with effect= one of {listing(f.name for f in self.factors)}."
+                    "Say which factor the control belongs to, with effect= one of "
+                    f"{listing(f.name for f in self.factors)}."
                 )
             return [self._pairs(places, control)]
         chosen = [self.factors[place] for place in places]
@@ -172,7 +174,8 @@ class Layout:
     def _check_count(count: int, effect: str) -> None:
         if count > MOST_COMPARISONS:
             raise InputError(
-                f"{effect} would need {count:,} comparisons; the limit is {MOST_COMPARISONS:,}. Choose an effect, a control or contrasts."
+                f"{effect} would need {count:,} comparisons; the limit is {MOST_COMPARISONS:,}. "
+                "Choose an effect, a control or contrasts."
             )
 
     def _pairs(self, places: tuple[int, ...], control: Any) -> Family:

@@ -41,7 +41,8 @@ def _rom_levels(p: np.ndarray, from_top: np.ndarray) -> np.ndarray:
     size = p.shape[-1]
     if size > MOST_FOR_ROM:
         raise InputError(
-            f"Rom's method is limited to {MOST_FOR_ROM} comparisons, not {size}. Use adjust='hochberg', which is nearly the same."
+            f"Rom's method is limited to {MOST_FOR_ROM} comparisons, not {size}. "
+            "Use adjust='hochberg', which is nearly the same."
         )
     alphas = np.concatenate([np.geomspace(1e-12, 1e-3, 200, endpoint=False), np.linspace(1e-3, 0.999, 4000)])
     thresholds = np.maximum.accumulate(rom_thresholds(alphas, size), axis=1)

@@ -56,7 +56,7 @@ class Distribution:
 
     @property
     def label(self) -> str:
-        fields = dataclasses.asdict(self) if dataclasses.is_dataclass(self) else {}
+        fields: dict[str, Any] = dataclasses.asdict(self) if dataclasses.is_dataclass(self) else {}
         settings = ", ".join(
             f"{name}={value:.12g}" if isinstance(value, (int, float)) else f"{name}={value}"
             for name, value in fields.items()
@@ -66,7 +66,9 @@ class Distribution:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Empirical(Distribution):
-    """The values of a sample, each equally likely. With `smooth`, draws fill the gaps between them, and so do not tie."""
+    """The values of a sample, each equally likely. With `smooth`, draws fill the gaps between them, and so do
+    not tie.
+    """
 
     name = "empirical"
     values: Any

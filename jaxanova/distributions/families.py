@@ -12,11 +12,9 @@ import numpy as np
 from jaxtyping import Array, DTypeLike, Float, PRNGKeyArray
 from scipy import special
 
-from jaxanova.errors import InputError, check_between
 from jaxanova.distributions.base import Distribution, Shape, solve_increasing
+from jaxanova.errors import InputError, check_between
 from jaxanova.numerics import random
-
-family = dataclasses.dataclass(frozen=True)
 
 
 class _ByInversion(Distribution):
@@ -37,7 +35,7 @@ def _normal(u: Any, xp: Any) -> Any:
     return special.ndtri(u) if xp is np else math.sqrt(2) * jax.scipy.special.erfinv(2 * u - 1)
 
 
-@family
+@dataclasses.dataclass(frozen=True)
 class Normal(_ByInversion):
     """The standard normal."""
 
@@ -51,7 +49,7 @@ class Normal(_ByInversion):
         return special.ndtr(x)
 
 
-@family
+@dataclasses.dataclass(frozen=True)
 class GAndH(_ByInversion):
     """Tukey's (e^{gZ} − 1) / g · e^{hZ²/2}: g skews it and h lengthens its tails."""
 
@@ -74,7 +72,7 @@ class GAndH(_ByInversion):
         return float(np.expm1(self.g**2 / (2 * (1 - self.h)))) / (self.g * math.sqrt(1 - self.h)) if self.g else 0.0
 
 
-@family
+@dataclasses.dataclass(frozen=True)
 class Lognormal(_ByInversion):
     """exp(sigma · Z)."""
 
@@ -92,7 +90,7 @@ class Lognormal(_ByInversion):
         return math.exp(self.sigma**2 / 2)
 
 
-@family
+@dataclasses.dataclass(frozen=True)
 class Exponential(_ByInversion):
     """With mean 1."""
 
@@ -103,7 +101,7 @@ class Exponential(_ByInversion):
         return -xp.log1p(-u)
 
 
-@family
+@dataclasses.dataclass(frozen=True)
 class Weibull(_ByInversion):
     """With scale 1."""
 
@@ -121,7 +119,7 @@ class Weibull(_ByInversion):
         return math.gamma(1 + 1 / self.shape)
 
 
-@family
+@dataclasses.dataclass(frozen=True)
 class Uniform(_ByInversion):
     """Between `low` and `high`."""
 
@@ -141,7 +139,7 @@ class Uniform(_ByInversion):
         return (self.low + self.high) / 2
 
 
-@family
+@dataclasses.dataclass(frozen=True)
 class Angular(_ByInversion):
     """arcsin(√U) − π/4: light-tailed."""
 
@@ -152,7 +150,7 @@ class Angular(_ByInversion):
         return xp.arcsin(xp.sqrt(u)) - math.pi / 4
 
 
-@family
+@dataclasses.dataclass(frozen=True)
 class Laplace(_ByInversion):
     """With scale 1."""
 
@@ -163,7 +161,7 @@ class Laplace(_ByInversion):
         return xp.sign(0.5 - u) * xp.log(2 * xp.minimum(u, 1 - u))
 
 
-@family
+@dataclasses.dataclass(frozen=True)
 class Cauchy(_ByInversion):
     """The standard Cauchy."""
 
@@ -174,7 +172,7 @@ class Cauchy(_ByInversion):
         return xp.tan(math.pi * (u - 0.5))
 
 
-@family
+@dataclasses.dataclass(frozen=True)
 class Poisson(_ByInversion):
     """Counts, for studies with ties."""
 
@@ -203,7 +201,7 @@ def _gamma(key: PRNGKeyArray, stream: int, k: float, shape: Shape, dtype: DTypeL
     return whole if k == int(k) else whole + _normal(u[-1], jnp) ** 2 / 2
 
 
-@family
+@dataclasses.dataclass(frozen=True)
 class Gamma(Distribution):
     """With scale 1."""
 
@@ -224,7 +222,7 @@ class Gamma(Distribution):
         return self.shape
 
 
-@family
+@dataclasses.dataclass(frozen=True)
 class ChiSquare(Distribution):
     """χ² with `df` degrees of freedom."""
 
@@ -245,7 +243,7 @@ class ChiSquare(Distribution):
         return self.df
 
 
-@family
+@dataclasses.dataclass(frozen=True)
 class StudentT(Distribution):
     """Student's t with `df` degrees of freedom."""
 
@@ -266,7 +264,7 @@ class StudentT(Distribution):
         return 0.0 if self.df > 1 else math.nan
 
 
-@family
+@dataclasses.dataclass(frozen=True)
 class Beta(Distribution):
     """On (0, 1)."""
 
@@ -290,7 +288,7 @@ class Beta(Distribution):
         return self.a / (self.a + self.b)
 
 
-@family
+@dataclasses.dataclass(frozen=True)
 class ContaminatedNormal(Distribution):
     """A standard normal, with the share `share` of values from a normal of standard deviation `sd`."""
 
@@ -315,7 +313,7 @@ class ContaminatedNormal(Distribution):
         return solve_increasing(self.cdf, u, np.minimum(z, self.sd * z), np.maximum(z, self.sd * z))
 
 
-@family
+@dataclasses.dataclass(frozen=True)
 class Mixture(Distribution):
     """Each value comes from one of the `components`, chosen with the given `weights`."""
 

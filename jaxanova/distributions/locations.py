@@ -26,7 +26,8 @@ _GRID = (1 << 16) + 1
 def _integral(population: Distribution, low: float, high: float) -> float:
     """Of the quantile function, on the normal scale, where long tails are short."""
     nodes, weights = np.polynomial.legendre.leggauss(3)
-    edges = np.linspace(*np.clip(special.ndtri([low, high]), -12, 8), 1025)
+    first, last = np.clip(special.ndtri([low, high]), -12, 8)
+    edges = np.linspace(first, last, 1025)
     half = (edges[1] - edges[0]) / 2
     z = (edges[:-1] + half)[:, None] + half * nodes
     return float(

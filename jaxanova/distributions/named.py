@@ -7,11 +7,8 @@ from jaxanova.distributions import families
 from jaxanova.distributions.base import Adjusted, Distribution, Empirical, Sampler
 from jaxanova.errors import InputError, unknown
 
-_CLASSES: dict[str, Any] = {
-    kind.name: kind
-    for kind in (*vars(families).values(), Empirical)
-    if isinstance(kind, type) and dataclasses.is_dataclass(kind)
-} | {"chi2": families.ChiSquare}
+_KINDS: list[Any] = [*filter(dataclasses.is_dataclass, vars(families).values()), Empirical]
+_CLASSES = {kind.name: kind for kind in _KINDS} | {"chi2": families.ChiSquare}
 _ADJUSTMENTS = {"shift": "shift", "scale": "scale", "label": "title"}
 
 
@@ -21,7 +18,9 @@ def as_distribution(given: Any, nested: bool = False) -> Distribution:
         return given
     if callable(given):
         return Sampler(given)
-    settings = {"name": given} if isinstance(given, str) else dict(given) if isinstance(given, dict) else {}
+    settings: dict[str, Any] = (
+        {"name": given} if isinstance(given, str) else dict(given) if isinstance(given, dict) else {}
+    )
     name = settings.pop("name", None)
     if not isinstance(name, str):
         raise InputError(

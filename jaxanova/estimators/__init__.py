@@ -3,6 +3,7 @@
 The functions take a vector. The classes carry a setting, for use in procedures and studies.
 """
 
+from jaxanova.estimators import multivariate
 from jaxanova.estimators.interpolated import InterpolatedTrimmedMean
 from jaxanova.estimators.m_estimators import Huber, Mom, OneStep, huber, mom, one_step
 from jaxanova.estimators.quantiles import (
@@ -32,6 +33,7 @@ __all__ = [
     "median",
     "median_standard_error",
     "mom",
+    "multivariate",
     "one_step",
     "skewness",
     "tail_weight",

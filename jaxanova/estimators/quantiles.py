@@ -1,5 +1,7 @@
 """The median, other quantiles, and spread about the median."""
 
+from typing import Any
+
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy import special
@@ -7,7 +9,7 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxanova.errors import check_between
 from jaxanova.estimators.base import LinearEstimator, of_vector
-from jaxanova.numerics.arrays import by_size, cast, option, positions, take
+from jaxanova.numerics.arrays import by_size, cast, option, positions, stored, take
 from jaxanova.numerics.groups import Sample
 
 _Z_995 = 2.5758293035489004
@@ -29,11 +31,16 @@ def sorted_mad(sample: Sample, median: Array) -> Float[Array, "*batch"]:
     The k values nearest the median are neighbors, so the k-th smallest deviation is the least,
     over all windows of k neighbors, of the larger deviation at the window's ends.
     """
-    starts = sample.values[: sample.width // 2 + 1]
 
-    def kth_deviation(k: ArrayLike) -> Array:
-        end = jnp.arange(len(starts), dtype=jnp.int32) + k - 1
-        reach = jnp.maximum(median - starts, sample.at(end) - median)
+    def kth_deviation(k: Any) -> Array:
+        if isinstance(k, int):
+            return stored(
+                jnp.maximum(
+                    median - sample.values[: sample.size - k + 1], sample.values[k - 1 : sample.size] - median
+                ).min(0)
+            )
+        starts = sample.values[: sample.width // 2 + 1]
+        reach = jnp.maximum(median - starts, sample.at(jnp.arange(len(starts), dtype=jnp.int32) + k - 1) - median)
         return jnp.where(positions(starts) + k <= sample.size, reach, jnp.inf).min(0)
 
     if isinstance(sample.size, int) and sample.size % 2:

@@ -1,5 +1,6 @@
 """Small array helpers that the device layers share."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -8,12 +9,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.experimental.xla_metadata import set_xla_metadata
 from jaxtyping import Array, ArrayLike, Bool, DTypeLike, Float, Int
 
 T = TypeVar("T")
 
 # XLA fuses a reduction with its input on a CPU only up to this length.
 FUSED_LENGTH = 32
+
+_barrier = jax.jit(lax.optimization_barrier)
 
 
 def option(default: Any, positional: bool = False) -> Any:
@@ -43,6 +47,8 @@ def positions(x: Array) -> Int[Array, "..."]:
 
 def take(x: Array, index: ArrayLike) -> Array:
     """`x[index]` with indices clipped into range, which compiles to less than plain indexing."""
+    if isinstance(index, int):
+        return lax.index_in_dim(x, min(max(index, 0), len(x) - 1), keepdims=False)
     return jnp.take(x, jnp.asarray(index), axis=0, mode="clip")
 
 
@@ -63,12 +69,17 @@ def on_cpu(fast: Callable[..., T], elsewhere: Callable[..., T], *operands: Any) 
     return lax.platform_dependent(*operands, cpu=fast, default=elsewhere)
 
 
+def fold(combine: Callable[[Array, Array], Array], x: Array) -> Array:
+    """Reduce the first axis by `jnp.add`, `jnp.minimum` or `jnp.maximum`, in pieces so short that `x` is never
+    stored.
+    """
+    reduce: Any = {jnp.add: lax.reduce_sum, jnp.minimum: lax.reduce_min, jnp.maximum: lax.reduce_max}[combine]  # type: ignore[index]
+    length = FUSED_LENGTH if len(x) <= 20 * FUSED_LENGTH else len(x)
+    return functools.reduce(combine, (reduce(x[start : start + length], (0,)) for start in range(0, len(x), length)))
+
+
 def count(flags: Bool[Array, "n ..."]) -> Int[Array, "..."]:
-    """Count along the first axis in pieces short enough that the flags are never stored."""
-    if not FUSED_LENGTH < len(flags) <= 20 * FUSED_LENGTH:
-        return flags.sum(0, dtype=jnp.int32)
-    pieces = [flags[start : start + FUSED_LENGTH] for start in range(0, len(flags), FUSED_LENGTH)]
-    return sum((piece.sum(0, dtype=jnp.int32) for piece in pieces[1:]), pieces[0].sum(0, dtype=jnp.int32))
+    return fold(jnp.add, flags.astype(jnp.int32))
 
 
 def total(x: Array) -> Array:
@@ -84,9 +95,31 @@ def running_sum(x: Float[Array, "n batch"]) -> Float[Array, "n batch"]:
     return matmul(jnp.tri(len(x), dtype=x.dtype), x)
 
 
-def stored(x: Array) -> Array:
-    """Compute `x` once. XLA would otherwise repeat its arithmetic for every comparison that reads it."""
-    return lax.optimization_barrier(x)
+def stored(x: T) -> T:
+    """Have a CPU compute `x` once and keep it.
+
+    XLA would otherwise repeat cheap arithmetic inside everything that reads it, however often
+    that is. A call that may not be inlined is a boundary that all its versions respect.
+    """
+
+    def boundary(x: T) -> T:
+        with set_xla_metadata(inlineable="false"):
+            return _barrier(x)
+
+    return on_cpu(boundary, lambda x: x, x)
+
+
+def one_at_a_time(fn: Callable[..., T], *operands: Any) -> T:
+    """`fn(*operands)`, which under `vmap` a CPU loops over, so that one data set's resamples stay in its cache.
+
+    `fn` must not close over traced values.
+    """
+    arrays, fixed = eqx.partition(operands, eqx.is_array)
+
+    def call(arrays: Any) -> T:
+        return fn(*eqx.combine(arrays, fixed))
+
+    return on_cpu(jax.custom_batching.sequential_vmap(call), call, arrays)
 
 
 def positive_or_one(scale: Array) -> Array:

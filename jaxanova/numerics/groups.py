@@ -154,7 +154,9 @@ class Groups(eqx.Module):
     def _sample(self, values: Array, size: Any) -> Sample:
         return Sample(values, len(values) if self.traced_sizes is None else size)
 
-    def _map_stacks(self, fn: Callable[..., T], per_group: tuple[Any, ...]) -> list[T]:
+    def map_stacks(self, fn: Callable[..., T], *per_group: Any) -> list[T]:
+        """`map` without joining the stacks, which would copy every result."""
+
         def one(values: Array, size: Array, *rest: Any) -> T:
             return fn(self._sample(values, size), *rest)
 
@@ -165,11 +167,14 @@ class Groups(eqx.Module):
 
     def map(self, fn: Callable[..., T], *per_group: Any) -> T:
         """`fn(sample, *entries)` for each group, stacked along a new first axis."""
-        return _in_order(self._map_stacks(fn, per_group), list(itertools.chain(*self.members)))
+        return self.join(self.map_stacks(fn, *per_group))
+
+    def join(self, parts: list[T]) -> T:
+        return _in_order(parts, list(itertools.chain(*self.members)))
 
     def transform(self, fn: Callable[..., Array], *per_group: Any) -> "Groups":
         """Replace each group's values by `fn(sample, *entries)`, which must keep them sorted."""
-        return Groups(tuple(self._map_stacks(fn, per_group)), self.traced_sizes, self.finite, self.members)
+        return Groups(tuple(self.map_stacks(fn, *per_group)), self.traced_sizes, self.finite, self.members)
 
     def map_pairs(self, fn: Callable[..., T], *per_group: Any) -> T:
         """`fn(first, second)` for the pairs (0, 1), (0, 2), …; each argument is (sample, *entries).
@@ -199,7 +204,7 @@ class Groups(eqx.Module):
         owner = np.concatenate([np.repeat(m, s.shape[1]) for s, m in zip(self.stacks, self.members, strict=True)])
         slot = np.concatenate([np.tile(np.arange(s.shape[1]), len(s)) for s in self.stacks]).astype(np.int32)
         values = jnp.concatenate([stack.reshape(-1, *stack.shape[2:]) for stack in self.stacks])
-        return values, slot < take(self.sizes, owner), owner
+        return values, take(self.sizes, owner) > slot, owner
 
     def sums(self, flat: Float[Array, " total"]) -> Float[Array, " groups"]:
         """Each group's sum of a vector laid out like `flat()`, without its padding."""

@@ -10,11 +10,12 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Int, Shaped
 
-from jaxanova.numerics.arrays import count, on_cpu, positions, stored, take
+from jaxanova.numerics.arrays import FUSED_LENGTH, count, fold, on_cpu, positions, stored, take
 
 NETWORK_LENGTH = 128
 # Up to this many values, comparing with each beats a binary search.
 COMPARE_LENGTH = 128
+_WORTH_UNROLLING = 4000
 
 
 @functools.cache
@@ -39,7 +40,7 @@ def network(length: int) -> Int[np.ndarray, "stages length"]:
 
 
 def _sort_by_network(x: Shaped[Array, "n batch"]) -> Shaped[Array, "n batch"]:
-    def exchange(x: Array, partner: Array) -> tuple[Array, None]:
+    def exchange(x: Array, partner: Any) -> tuple[Array, None]:
         other = take(x, partner)
         return jnp.where((partner[:, None] > positions(x)) == (other < x), other, x), None
 
@@ -66,6 +67,28 @@ def sort(x: Shaped[Array, "n ..."]) -> Shaped[Array, "n ..."]:
     return _sort_columns(x.reshape(len(x), -1)).reshape(x.shape)
 
 
+def _rows_in_order(x: Shaped[Array, "n ..."]) -> list[Array]:
+    """The network written out. If one formula uses some of the rows, it all becomes a single pass."""
+    rows = [lax.index_in_dim(x, i, keepdims=False) for i in range(len(x))]
+    for partners in network(len(x)).tolist():
+        for i, j in enumerate(partners):
+            if i < j:
+                swap = lax.lt(rows[j], rows[i])
+                rows[i], rows[j] = lax.select(swap, rows[j], rows[i]), lax.select(swap, rows[i], rows[j])
+    return rows
+
+
+def of_order_statistics(formula: Callable[[Any], Array], x: Shaped[Array, "n ..."]) -> Array:
+    """`formula(ordered)`, where `ordered[k]` is the k-th smallest along the first axis and k is fixed."""
+
+    def by_sorting(x: Array) -> Array:
+        return formula(sort(x))
+
+    if not (2 <= len(x) <= FUSED_LENGTH and x.size >= _WORTH_UNROLLING):
+        return by_sorting(x)
+    return on_cpu(lambda x: stored(formula(_rows_in_order(x))), by_sorting, stored(x))
+
+
 def count_leading(
     holds: Callable[[Array], Bool[Array, "..."]],
     ordered: Shaped[Array, "n *batch"],
@@ -79,7 +102,7 @@ def count_leading(
     if len(ordered) <= COMPARE_LENGTH:
         return jnp.minimum(count(holds(ordered[:, None])), jnp.asarray(size, jnp.int32))
 
-    def halve(found: Array, step: Array) -> tuple[Array, None]:
+    def halve(found: Array, step: Any) -> tuple[Array, None]:
         probe = jnp.take_along_axis(ordered, found + step - 1, axis=0, mode="clip")
         return jnp.where((found + step <= size) & holds(probe), found + step, found), None
 
@@ -98,19 +121,16 @@ def tie_span(ordered: Array, size: ArrayLike, queries: Array, slack: ArrayLike =
 
 def rank_span(values: Array, valid: Array, slack: ArrayLike = 0.0) -> tuple[Array, Array]:
     """`tie_span` of unsorted values among themselves: a value's ties hold the ranks low + 1 to high."""
-    others = jnp.where(valid, values, jnp.inf)
-    return tie_span(others if len(values) <= COMPARE_LENGTH else sort(others), len(values), values, slack)
+    values, others = stored((values, jnp.where(valid, values, jnp.inf)))
+    return stored(tie_span(others if len(values) <= COMPARE_LENGTH else sort(others), len(values), values, slack))
 
 
 def smallest(values: Shaped[Array, "n ..."], how_many: int) -> Bool[Array, "n ..."]:
     """Mark the smallest values along the first axis. Ties go to the lower index."""
-    if len(values) <= COMPARE_LENGTH:
-        values, index = stored(values), positions(values)
-        earlier = index[:, None] < index
-        return count(jnp.where(earlier, values[:, None] <= values, values[:, None] < values)) < how_many
-    limit = sort(values)[how_many - 1]
-    below, tied = values < limit, values == limit
-    return below | (tied & (jnp.cumsum(tied, axis=0, dtype=jnp.int32) <= how_many - count(below)))
+    values, index = stored(values), positions(values)
+    limit = of_order_statistics(lambda ordered: ordered[how_many - 1], values)
+    priority = jnp.where(values < limit, -1, jnp.where(values == limit, index, len(values)))
+    return priority <= of_order_statistics(lambda ordered: ordered[how_many - 1], priority)
 
 
 def _as_ordered_integer(x: Array) -> Array:
@@ -131,7 +151,7 @@ def first_float(holds: Callable[[Array], tuple[Array, Array]], low: Array, high:
     def halve(bounds: tuple[Array, Array]) -> tuple[Array, Array]:
         left, right = bounds
         middle = (left & right) + ((left ^ right) >> 1)
-        true, enough = holds(as_float(middle))
+        true, enough = holds(stored(as_float(middle)))
         left = jnp.where(enough, middle, jnp.where(true, left, jnp.minimum(middle + 1, right)))
         return left, jnp.where(true | enough, middle, right)
 
@@ -152,12 +172,14 @@ def neighbors(values: Shaped[Array, "n ..."], ranks: tuple[int, ...]) -> list[tu
                 below = count(values <= cut)
                 return below >= k, below == k
 
-            cut = first_float(reaches, low, high)
-            lower = jnp.where(values <= cut, values, -jnp.inf).max(0)
-            upper = jnp.where(values > cut, values, jnp.inf).min(0)
+            # Most bit patterns are tiny numbers, so one look can rule out a third of the steps.
+            tiny = jnp.clip(high / 256, low, high)
+            cut = first_float(reaches, jnp.where(reaches(tiny)[0], low, tiny), high)
+            lower = fold(jnp.maximum, jnp.where(values <= cut, values, -jnp.inf))
+            upper = fold(jnp.minimum, jnp.where(values > cut, values, jnp.inf))
             return lower, jnp.where(count(values <= cut) > k, lower, upper)
 
-        low, high = values.min(0), values.max(0)
+        low, high = fold(jnp.minimum, values), fold(jnp.maximum, values)
         return [around(k) for k in ranks]
 
     # A CPU counts long columns many times faster than it sorts them.

@@ -11,6 +11,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, DTypeLike, Float, Int, PRNGKeyArray, UInt32
 
+from jaxanova.numerics.arrays import stored
+
 Words = tuple[UInt32[Array, "..."], UInt32[Array, "..."]]
 
 _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
@@ -53,7 +55,7 @@ def words(key: PRNGKeyArray, stream: ArrayLike, row: ArrayLike, column: ArrayLik
 def subkey(key: PRNGKeyArray, stream: ArrayLike, number: ArrayLike = 0) -> PRNGKeyArray:
     """A new key for each (stream, number), independent of the words that `key` gives."""
     data = jnp.stack(words(key, stream, np.uint32(0xFFFFFFFF), number), axis=-1)
-    return jax.random.wrap_key_data(data, impl="threefry2x32")
+    return jax.random.wrap_key_data(stored(data), impl="threefry2x32")
 
 
 def below(word: UInt32[Array, "..."], bound: ArrayLike) -> Int[Array, "..."]:
@@ -75,5 +77,5 @@ def unit_interval(pair: Words, dtype: DTypeLike) -> Float[Array, "..."]:
 
 
 def uniform(key: PRNGKeyArray, shape: tuple[int, ...], dtype: DTypeLike, stream: int = 0) -> Float[Array, "..."]:
-    rows = jnp.arange(int(np.prod(shape)), dtype=jnp.uint32).reshape(shape)
-    return unit_interval(words(key, stream, rows, 0), dtype)
+    rows = jnp.arange(int(np.prod(shape)), dtype=jnp.uint32)
+    return stored(unit_interval(words(key, stream, rows, 0), dtype)).reshape(shape)

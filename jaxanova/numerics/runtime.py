@@ -11,9 +11,14 @@ import numpy as np
 
 DEFAULT_MEMORY_MB = 1024
 
-_EVERY_PROGRAM: dict[str, Any] = {"xla_cpu_parallel_codegen_split_count": 1}
+# Reductions that XLA hands to its matrix library cannot fuse with what feeds them.
+_EVERY_PROGRAM: dict[str, Any] = {
+    "xla_cpu_parallel_codegen_split_count": 1,
+    "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_DOT",
+}
 # For little work, compiling takes far longer than running. These compile five times faster.
 _SHORT_PROGRAM = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
+_LONG_PROGRAM = {"xla_backend_optimization_level": 3, "xla_cpu_use_fusion_emitters": True}
 _SHORT_WORK = 2e6
 
 
@@ -40,20 +45,23 @@ def _known(name: str, value: Any) -> bool:
     return True
 
 
-def compiler_options(work: float = float("inf")) -> dict[str, Any]:
-    """For a CPU program that will handle about `work` numbers in all. They change results by rounding at most."""
+def is_short(work: float) -> bool:
+    """Whether a program that handles about `work` numbers in all is bound by its compile time."""
+    return work <= _SHORT_WORK
+
+
+def compiler_options(short: bool = False) -> dict[str, Any]:
+    """For CPU programs. They change results by rounding at most."""
     if jax.default_backend() != "cpu":
         return {}
-    wanted = _EVERY_PROGRAM | (_SHORT_PROGRAM if work <= _SHORT_WORK else {})
+    wanted = _EVERY_PROGRAM | (_SHORT_PROGRAM if short else _LONG_PROGRAM)
     return {name: value for name, value in wanted.items() if _known(name, value)}
 
 
-def compile_within(
-    budget: float, batch: int, lower: Callable[[int], Any], work: float = float("inf")
-) -> tuple[Any, int]:
+def compile_within(budget: float, batch: int, lower: Callable[[int], Any], short: bool = False) -> tuple[Any, int]:
     """Compile `lower(batch)`, halving the batch until XLA says that it needs at most `budget` bytes."""
     while True:
-        compiled = lower(batch).compile(compiler_options(work))
+        compiled = lower(batch).compile(compiler_options(short))
         needed = getattr(compiled.memory_analysis(), "temp_size_in_bytes", 0)
         if needed <= budget or batch == 1:
             return compiled, batch

@@ -1,27 +1,40 @@
 """Upper tails of F, t and χ². Each keeps its relative accuracy, so a tiny p-value is not rounded to 0."""
 
+import math
+
 import jax.numpy as jnp
+import numpy as np
 from jax.scipy import special
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxanova.numerics.arrays import as_float, cast
 
 
-def chi2_tail(x: ArrayLike, df: ArrayLike) -> Float[Array, "..."]:
+def chi2_tail(x: ArrayLike, df: int) -> Float[Array, "..."]:
+    """For whole df the tail is a finite sum, which needs no loop."""
     x = as_float(x)
-    return special.gammaincc(cast(df, x) / 2, jnp.maximum(x, 0) / 2)
+    half = jnp.clip(x / 2, float(jnp.finfo(x.dtype).tiny), 1e30)
+    powers = np.arange(df / 2 - 1, -0.25, -1)
+    log_terms = (
+        cast(powers, x) * jnp.log(half)[..., None]
+        - half[..., None]
+        - cast(np.array([math.lgamma(a + 1) for a in powers]), x)
+    )
+    return jnp.minimum(jnp.exp(log_terms).sum(-1) + (special.erfc(jnp.sqrt(half)) if df % 2 else 0), 1)
 
 
 def f_tail(x: ArrayLike, df1: ArrayLike, df2: ArrayLike) -> Float[Array, "..."]:
     x = jnp.maximum(as_float(x), 0)
-    df1, df2 = cast(df1, x), cast(df2, x)
+    df2 = cast(df2, x)
     # The beta form loses digits in step with df2. Where that loss passes the error of
     # Scheffé and Tukey's χ² approximation, which falls as 1 / df2², the latter takes over.
     huge = df2 > (1e7 if x.dtype == jnp.float64 else 1e3)
     moderate = jnp.where(huge, 1, df2)
-    exact = special.betainc(moderate / 2, df1 / 2, moderate / (moderate + df1 * x))
-    scaled = (df2 + df1 / 2 - 1) * jnp.log1p(df1 * x / df2)
-    return jnp.where(huge, chi2_tail(jnp.where(huge, jnp.where(jnp.isinf(df2), df1 * x, scaled), 0), df1), exact)
+    exact = special.betainc(moderate / 2, cast(df1, x) / 2, moderate / (moderate + df1 * x))
+    scaled = jnp.where(huge, jnp.where(jnp.isinf(df2), df1 * x, (df2 + df1 / 2 - 1) * jnp.log1p(df1 * x / df2)), 0)
+    return jnp.where(
+        huge, chi2_tail(scaled, df1) if isinstance(df1, int) else special.gammaincc(cast(df1, x) / 2, scaled / 2), exact
+    )
 
 
 def t_tail(x: ArrayLike, df: ArrayLike) -> Float[Array, "..."]:

@@ -142,12 +142,14 @@ def _summary(records: list[Record]) -> str:
         if r["item"].startswith("WJ") and r["item"].endswith("mean level")
     ]
     rms = (
-        f" The {len(gaps)} mean levels of Fradette et al. are within {math.sqrt(sum(gap * gap for gap in gaps) / len(gaps)):.4f} RMS of their Table 1."
+        f" The {len(gaps)} mean levels of Fradette et al. "
+        f"are within {math.sqrt(sum(gap * gap for gap in gaps) / len(gaps)):.4f} RMS of their Table 1."
         if gaps
         else ""
     )
     return (
-        f"{agreeing} of {len(records)} printed values reproduce.{rms} A simulated value reproduces if it is within {_ERRORS_ALLOWED} "
+        f"{agreeing} of {len(records)} printed values reproduce.{rms} A simulated value "
+        f"reproduces if it is within {_ERRORS_ALLOWED} "
         "standard errors of the two runs together, and a worked example if it is within one unit of its last digit."
     )
 
@@ -215,7 +217,8 @@ def reproduce(
         Table([{"note": number, "reason": reason} for number, reason in enumerate(reasons, 1)], ["note", "reason"])
     ] * bool(reasons)
     fewer = [
-        f"{name} ran {counts[bool(quick)]} of the paper's replications; `jaxanova simulate` on its study file runs them all."
+        f"{name} ran {counts[bool(quick)]} of the paper's replications; "
+        "`jaxanova simulate` on its study file runs them all."
         for name, counts in _FEWER_REPLICATIONS.items()
         if any(cell["study"] == name and cell["table"] in wanted for own in cells.values() for cell in own)
     ]

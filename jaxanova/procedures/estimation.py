@@ -10,7 +10,7 @@ from jaxanova.procedures.base import ONE_WAY, Procedure
 
 
 class Estimation(Procedure):
-    estimator: Estimator = eqx.field(static=True)
+    estimator: Estimator = eqx.field(static=True, kw_only=True)
 
     @property
     def designs(self) -> dict[str, tuple[str, ...]]:

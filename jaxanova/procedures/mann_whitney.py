@@ -5,12 +5,12 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxanova.errors import check_choice
 from jaxanova.estimators.quantiles import sorted_median
-from jaxanova.numerics.arrays import option, total
+from jaxanova.numerics.arrays import one_at_a_time, option, stored, take, total
 from jaxanova.numerics.groups import Groups, Sample
 from jaxanova.numerics.status import Status
 from jaxanova.procedures.base import MOST_PAIRED_GROUPS, ONE_WAY, Resampling, by_alternative, data_faults
 from jaxanova.procedures.results import Result, result
-from jaxanova.resampling.plans import Draws, from_pool, map_resamples
+from jaxanova.resampling.plans import Draws, map_resamples, pool_indices
 from jaxanova.resampling.pvalues import pvalue
 from jaxanova.statistics.mann_whitney import aligned, expected_share, pairs_below, standard_deviation
 
@@ -48,7 +48,7 @@ class CenteredMannWhitney(Resampling):
 
         def parts(sample: Sample, deviation: Array, scale: Array) -> tuple[Sample, Sample, Array]:
             z = sample.values if resampled and self.scheme == "I" else aligned(sample, deviation)
-            return Sample(sample.values * scale, sample.size), Sample(z, sample.size), deviation * scale
+            return Sample(sample.values * scale, sample.size), Sample(stored(z), sample.size), deviation * scale
 
         def term(first: tuple[Sample, Array, Array], second: tuple[Sample, Array, Array]) -> tuple[Array, Array, Array]:
             (x, z_x, s_x), (y, z_y, s_y) = parts(*first), parts(*second)
@@ -67,8 +67,12 @@ class CenteredMannWhitney(Resampling):
         scales = groups.map(standard_deviation)
         pool = groups.transform(aligned, scales).pooled()
 
+        def statistic(values: Array, scales: Array, indices: Groups) -> Array:
+            drawn = indices.transform(lambda own: stored(take(values, own.values)))
+            return combined(self._pair_terms(drawn, scales)[0])
+
         def resample(draws: Draws) -> Array:
-            return combined(self._pair_terms(from_pool(draws, groups, pool), scales)[0])
+            return one_at_a_time(statistic, pool.values, scales, pool_indices(draws, groups, pool))
 
         terms, shares, expected = self._pair_terms(groups)
         observed, null = combined(terms), map_resamples(resample, key, self.n_resamples, 4 * groups.widths.sum())

@@ -19,9 +19,8 @@ from jaxanova.statistics.welch_james import one_way
 def _statistic(groups: Groups) -> Array:
     medians, errors = groups.map(sorted_median), groups.map(sorted_median_error)
     unit = positive_or_one(errors.max(0))
-    return one_way(Summary((medians - medians[0]) / unit, (errors / unit) ** 2, jnp.zeros_like(errors)), "none") / (
-        len(groups) - 1
-    )
+    summary = Summary((medians - medians[0]) / unit, (errors / unit) ** 2, jnp.zeros_like(errors))
+    return one_way([summary], "none") / (len(groups) - 1)
 
 
 class MedianTest(Resampling):

@@ -42,7 +42,10 @@ class MultivariateTest(WithinOnly, Resampling):
     form: str = option("marginal")
     n_resamples: int = option(DefaultCount(500))
 
-    citation = "Wilcox & Hayes (2016), Journal of Modern Applied Statistical Methods 15(2), article 6, doi:10.22237/jmasm/1478001840."
+    citation = (
+        "Wilcox & Hayes (2016), Journal of Modern Applied Statistical Methods 15(2), "
+        "article 6, doi:10.22237/jmasm/1478001840."
+    )
     most_groups = 20
     most_subjects = 1_000
     cpu_batch = 1

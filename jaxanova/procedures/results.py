@@ -59,7 +59,7 @@ def _shared_fields(
     return {"estimates": estimates, "details": details or {}, **codes}
 
 
-def _where_defined(status: Array, like: Array, **fields: ArrayLike) -> dict[str, Array]:
+def _where_defined(status: Array, like: Array, **fields: ArrayLike) -> dict[str, Any]:
     return {name: jnp.where(status == 0, jnp.asarray(value, like.dtype), jnp.nan) for name, value in fields.items()}
 
 

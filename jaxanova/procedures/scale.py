@@ -1,7 +1,5 @@
 """Tests that groups have equal spread."""
 
-import dataclasses
-
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
@@ -10,9 +8,8 @@ from jaxanova.errors import check_flag
 from jaxanova.estimators.interpolated import mean_deviation
 from jaxanova.estimators.quantiles import median_deviations
 from jaxanova.estimators.shift import hodges_lehmann
-from jaxanova.numerics.arrays import cast, matmul, option, tie_tolerance
+from jaxanova.numerics.arrays import matmul, option, tie_tolerance
 from jaxanova.numerics.groups import Groups, Sample
-from jaxanova.numerics.ordering import sort
 from jaxanova.numerics.status import Status
 from jaxanova.numerics.tails import chi2_tail
 from jaxanova.procedures.base import MOST_PAIRED_GROUPS, ONE_WAY, Procedure, Resampling, data_faults

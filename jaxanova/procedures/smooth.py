@@ -1,9 +1,11 @@
 """The smooth bootstrap-t tests of Babu, Padmanabhan & Puri (1999)."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxanova.errors import check_choice, check_flag
@@ -12,7 +14,7 @@ from jaxanova.estimators.base import Estimator
 from jaxanova.estimators.interpolated import InterpolatedTrimmedMean, mean_deviation
 from jaxanova.estimators.quantiles import Median, median_deviations, sorted_median
 from jaxanova.estimators.trimming import check_trim
-from jaxanova.numerics.arrays import cast, matmul, option, positive_or_one, tame, total
+from jaxanova.numerics.arrays import cast, fold, matmul, option, positive_or_one, tame
 from jaxanova.numerics.groups import Groups, Sample
 from jaxanova.numerics.status import Status
 from jaxanova.procedures.base import MOST_PAIRED_GROUPS, ONE_WAY, Resampling, by_alternative, data_faults
@@ -27,12 +29,17 @@ STATISTICS = ("sum-abs", "max-abs", "contrast-abs", "contrast-signed")
 Estimates = tuple[Float[Array, "groups ..."], Float[Array, "groups ..."]]
 
 
-def _pair_statistics(location: Array, variance: Array) -> Float[Array, "pairs ..."]:
-    """t for each pair, later minus earlier."""
-    earlier = range(len(location) - 1)
-    return jnp.concatenate(
-        [studentize(location[i + 1 :] - location[i], variance[i + 1 :] + variance[i]) for i in earlier]
-    )
+def _over_pairs(term: Callable[[Array], Array], combine: Any, location: Array, variance: Array) -> Array:
+    """Combine `term` of each pair's t, later minus earlier, by `jnp.add` or `jnp.maximum`."""
+
+    def of(i: Any, j: Any) -> Array:
+        return term(studentize(location[j] - location[i], variance[j] + variance[i]))
+
+    first, second = np.triu_indices(len(location), 1)
+    # A few pairs are written out, so that they fuse into one pass over the resamples.
+    if len(first) <= 10:
+        return functools.reduce(combine, map(of, first.tolist(), second.tolist()))
+    return fold(combine, of(first, second))
 
 
 def _contrast_statistics(contrasts: Array, location: Array, variance: Array) -> Float[Array, "k ..."]:
@@ -62,7 +69,10 @@ class SmoothBootstrap(Resampling):
     printed_bias_correction: bool = option(False)
 
     title = "Smooth bootstrap-t test"
-    citation = "Babu, Padmanabhan & Puri (1999), Robust one-way ANOVA under possibly non-regular conditions, Biometrical Journal 41."
+    citation = (
+        "Babu, Padmanabhan & Puri (1999), Robust one-way ANOVA under possibly "
+        "non-regular conditions, Biometrical Journal 41."
+    )
     intervals = "smooth bootstrap max-t"
     most_groups = MOST_PAIRED_GROUPS
 
@@ -146,8 +156,7 @@ class SmoothBootstrap(Resampling):
 
     def _omnibus(self, location: Array, variance: Array) -> Array:
         if self.statistic in ("sum-abs", "max-abs"):
-            sizes = jnp.abs(_pair_statistics(location, variance))
-            return total(sizes) if self.statistic == "sum-abs" else sizes.max(0)
+            return _over_pairs(jnp.abs, jnp.add if self.statistic == "sum-abs" else jnp.maximum, location, variance)
         t = _contrast_statistics(cast(each_versus_rest(len(location)), location), location, variance)
         return (jnp.abs(t) if self.statistic == "contrast-abs" else t).max(0)
 
@@ -169,7 +178,7 @@ class SmoothBootstrap(Resampling):
 
     def _trend(self, groups: Groups, key: PRNGKeyArray, alternative: str) -> Result:
         def statistic(location: Array, variance: Array) -> Array:
-            return total(_pair_statistics(location, variance))
+            return _over_pairs(jnp.positive, jnp.add, location, variance)
 
         fit = self._fit(groups)
         observed, null = statistic(*fit.observed), self._null(statistic, fit, groups, key)

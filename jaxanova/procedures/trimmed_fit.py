@@ -24,7 +24,7 @@ from jaxanova.statistics.welch_james import Moments
 
 class TrimmedFit(NamedTuple):
     observed: Any  # a Summary from `fit_groups`, otherwise Moments
-    resample: Callable[[Draws], Any]  # the same for resamples, centered at the observed means
+    resample: Callable[[Draws], Any]  # the same for centered resamples; from `fit_groups`, one per stack
     kept: Float[Array, " cells"]
     n: Float[Array, " cells"]
     unit: Float[Array, ""]
@@ -49,12 +49,12 @@ def fit_groups(
     unit, kept = positive_or_one((highs - lows).max()), cast(stops - starts, lows)
     own = groups.map(lambda sample, start, stop: winsorized_summary(sample, start, stop, unit), starts, stops)
 
-    def resample(draws: Draws) -> Summary:
+    def resample(draws: Draws) -> list[Summary]:
         def one(sample: Sample, stream: Array, low: Array, location: Array, kept: Array) -> Summary:
             centered = Sample((sample.values - low) / unit - location, sample.size)
             return resampled_summary(centered, reached(draws, stream, sample), trimmings, choice, kept)
 
-        return groups.map(one, groups.streams, lows, own.location, kept)
+        return groups.map_stacks(one, groups.streams, lows, own.location, kept)
 
     observed = own._replace(location=(lows - lows[0]) / unit + own.location)
     faults = [*data_faults(groups), ((kept < 2).any(), Status.TOO_FEW)]
@@ -93,5 +93,6 @@ def fit_moments(data: Data, trimmings: Sequence[TrimmedMean], choice: ArrayLike 
         return _fit_cells(data, trimmings[0])
     fit = fit_groups(data, trimmings, choice)
     return fit._replace(
-        observed=Moments.from_summary(fit.observed), resample=lambda draws: Moments.from_summary(fit.resample(draws))
+        observed=Moments.from_summary(fit.observed),
+        resample=lambda draws: Moments.from_summary(data.join(fit.resample(draws))),
     )

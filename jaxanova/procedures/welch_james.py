@@ -123,7 +123,7 @@ class WelchJames(Resampling):
     def _test(self, groups: Groups, key: PRNGKeyArray) -> Result:
         shared = self._choice(groups)
         fit = fit_groups(groups, self.estimands, shared["choice"])
-        t = shared["details"]["T"] = welch_james.one_way(fit.observed, self.correction)
+        t = shared["details"]["T"] = welch_james.one_way([fit.observed], self.correction)
         null = None
         if self.bootstrap:
             null = map_resamples(

@@ -154,7 +154,8 @@ class Table(NamedTuple):
                 + "</tr>"
             )
 
-        return f"<table><thead>{row(grid[0], 'th')}</thead><tbody>{''.join(row(cells, 'td') for cells in grid[1:])}</tbody></table>"
+        body = "".join(row(cells, "td") for cells in grid[1:])
+        return f"<table><thead>{row(grid[0], 'th')}</thead><tbody>{body}</tbody></table>"
 
 
 def all_columns(records: Sequence[Record]) -> list[str]:

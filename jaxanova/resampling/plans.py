@@ -13,7 +13,7 @@ from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
 from jaxanova.estimators.base import steps
 from jaxanova.numerics import random
-from jaxanova.numerics.arrays import cast, count, positions, running_sum, take
+from jaxanova.numerics.arrays import cast, count, positions, running_sum, stored, take
 from jaxanova.numerics.groups import Groups, Sample
 from jaxanova.numerics.ordering import COMPARE_LENGTH, sort
 
@@ -68,23 +68,26 @@ def row_counts(draws: Draws, stream: ArrayLike, rows: Array) -> Float[Array, "ro
     return cast(steps(reached(draws, stream, Sample(rows, len(rows)))), rows)
 
 
+def sorted_indices(draws: Draws, stream: ArrayLike, sample: Sample) -> Int[Array, "width resamples"]:
+    """The resamples of `reached` as sorted indices. Gathering at those spares sorting each resample."""
+    indices = stored(_at_most(stored(reached(draws, stream, sample)), sample.width))
+    return jnp.minimum(indices, take(indices, sample.size - 1))
+
+
 def sorted_resamples(draws: Draws, stream: ArrayLike, sample: Sample) -> Sample:
-    """The resamples of `reached` as values. Gathering at sorted indices spares sorting each one."""
-    running = reached(draws, stream, sample)
-    indices = _at_most(running, sample.width)
-    return Sample(take(sample.values, jnp.minimum(indices, take(indices, sample.size - 1))), sample.size)
+    return Sample(take(sample.values, sorted_indices(draws, stream, sample)), sample.size)
 
 
-def _gather_sorted(pool: Sample, indices: Int[Array, "width ..."], size: Any) -> Array:
+def _in_order(pool: Sample, indices: Int[Array, "width ..."], size: Any) -> Int[Array, "width ..."]:
     ordered = sort(jnp.where(positions(indices) < size, indices, pool.width))
-    return take(pool.values, jnp.minimum(ordered, take(ordered, size - 1)))
+    return jnp.minimum(ordered, take(ordered, size - 1))
 
 
-def from_pool(draws: Draws, groups: Groups, pool: Sample) -> Groups:
-    """Groups of the same sizes, drawn with replacement from one pool."""
+def pool_indices(draws: Draws, groups: Groups, pool: Sample) -> Groups:
+    """Groups of the same sizes, drawn with replacement from one pool, as sorted indices into it."""
 
     def draw(sample: Sample, stream: Array) -> Array:
-        return _gather_sorted(pool, draw_indices(draws, stream, sample.width, pool.size), sample.size)
+        return _in_order(pool, draw_indices(draws, stream, sample.width, pool.size), sample.size)
 
     return groups.transform(draw, groups.streams)
 
@@ -97,7 +100,7 @@ def map_permutations(fn: Callable[[Groups], Array], draws: Draws, groups: Groups
         order = jnp.argsort(jnp.where(pool.valid, words >> 1, jnp.uint32(1 << 31))).astype(jnp.int32)
 
         def hand(sample: Sample, start: Array) -> Array:
-            return _gather_sorted(pool, take(order, start + positions(sample.values)), sample.size)
+            return pool.at(_in_order(pool, take(order, start + positions(sample.values)), sample.size))
 
         return fn(groups.transform(hand, starts))
 

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxanova.estimators.interpolated import InterpolatedTrimmedMean
-from jaxanova.numerics.arrays import cast, drop_noise, matmul, positions, take, tame
+from jaxanova.numerics.arrays import cast, drop_noise, matmul, positions, stored, take, tame
 from jaxanova.numerics.groups import Sample
 from jaxanova.numerics.ordering import COMPARE_LENGTH
 from jaxanova.resampling.plans import Draws, sorted_uniforms
@@ -37,7 +37,7 @@ class SmoothPlan(NamedTuple):
     def draw(cls, draws: Draws, stream: ArrayLike, sample: Sample) -> "SmoothPlan":
         place = (sample.n + 1) * sorted_uniforms(draws, stream, sample)
         segment = jnp.minimum(place.astype(jnp.int32), sample.size)
-        return cls(segment, place - cast(segment, place))
+        return stored(cls(segment, place - cast(segment, place)))
 
     def values(self, sample: Sample) -> Sample:
         low, high = take(knots(sample), self.segment), take(knots(sample), self.segment + 1)
@@ -49,7 +49,7 @@ class SmoothPlan(NamedTuple):
         if len(weights) <= COMPARE_LENGTH // 4:
             here = jnp.arange(length, dtype=jnp.int32)[:, None]
             terms = [jnp.where(self.segment[k] == here, weights[k], 0) for k in range(len(weights))]
-            return sum(terms[1:], terms[0])
+            return stored(sum(terms[1:], terms[0]))
         return (
             jnp.zeros((length, resamples), weights.dtype)
             .at[self.segment, jnp.arange(resamples)]

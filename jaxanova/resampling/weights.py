@@ -12,9 +12,9 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxanova.estimators.base import Estimator, LinearEstimator, steps
 from jaxanova.estimators.trimming import Summary, TrimmedMean
-from jaxanova.numerics.arrays import cast, count, drop_noise, matmul, running_sum, tame
+from jaxanova.numerics.arrays import cast, count, drop_noise, matmul, one_at_a_time, running_sum, stored, tame
 from jaxanova.numerics.groups import Sample
-from jaxanova.resampling.plans import Draws, reached, sorted_resamples
+from jaxanova.resampling.plans import Draws, reached, sorted_indices
 from jaxanova.statistics.welch_james import Moments
 
 
@@ -24,7 +24,11 @@ def resampled_estimates(
     """By a matrix product for a linear estimator, and on sorted resamples for any other."""
     if isinstance(estimator, LinearEstimator):
         return matmul(sample.values, estimator.weights(reached(draws, stream, sample), sample))
-    return estimator.on_sorted(sorted_resamples(draws, stream, sample))
+
+    def estimate(sample: Sample, indices: Array) -> Array:
+        return estimator.on_sorted(Sample(stored(sample.at(indices)), sample.size))
+
+    return one_at_a_time(estimate, sample, sorted_indices(draws, stream, sample))
 
 
 def _winsorizing_weights(running: Int[Array, "width resamples"], trimming: TrimmedMean, sample: Sample) -> Array:

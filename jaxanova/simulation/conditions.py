@@ -93,7 +93,8 @@ def _layout(between: Any, within: Any, cells: int) -> Layout:
         )
     if cells * layout.measures > MOST_CELLS or layout.measures > MOST_MEASURES:
         raise InputError(
-            f"A design may have {MOST_CELLS:,} cells and {MOST_MEASURES} measures per subject at most. Use fewer levels."
+            f"A design may have {MOST_CELLS:,} cells and {MOST_MEASURES} measures "
+            "per subject at most. Use fewer levels."
         )
     if len({factor.name for factor in layout.factors}) < len(layout.factors):
         raise InputError("A factor cannot be both between and within. Rename one of them.")
@@ -137,7 +138,8 @@ def _correlation(given: Any, measures: int) -> Any:
     matrix = np.array(given, float) if square else np.zeros((1, 1))
     if not (np.allclose(matrix, matrix.T) and np.allclose(np.diag(matrix), 1) and np.linalg.eigvalsh(matrix)[0] > 0):
         raise InputError(
-            f"Each design.correlation is a number or a positive definite {measures} × {measures} correlation matrix, not {given!r}."
+            f"Each design.correlation is a number or a positive definite {measures} × "
+            f"{measures} correlation matrix, not {given!r}."
         )
     return tuple(map(tuple, matrix.tolist()))
 
@@ -150,11 +152,13 @@ def _condition(
     layout, cells = _layout(between, within, len(sizes)), len(sizes)
     if sum(sizes) * layout.measures > MOST_VALUES:
         raise InputError(
-            f"A simulated data set may hold {MOST_VALUES:,} values at most, not {sum(sizes) * layout.measures:,}. Use smaller sizes."
+            f"A simulated data set may hold {MOST_VALUES:,} values at most, not "
+            f"{sum(sizes) * layout.measures:,}. Use smaller sizes."
         )
     if isinstance(populations, tuple) and len(populations) != cells:
         raise InputError(
-            f"A list inside design.distribution gives one population per group, so it needs {cells}, not {len(populations)}."
+            "A list inside design.distribution gives one population per group, so it "
+            f"needs {cells}, not {len(populations)}."
         )
     return Condition(
         layout,

@@ -28,7 +28,8 @@ def _connect(address: str) -> Any:
         return Client(address, timeout=15, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
-            f"Cannot reach a Dask scheduler at {address!r}. Check the address, and that `dask scheduler` is running there."
+            f"Cannot reach a Dask scheduler at {address!r}. "
+            "Check the address, and that `dask scheduler` is running there."
         ) from error
 
 
@@ -50,7 +51,8 @@ def open_executor(given: Any) -> Iterator[tuple[concurrent.futures.Executor, Cal
             yield given, lambda: getattr(given, "_max_workers", cores())
         else:
             raise InputError(
-                f"executor must be a Dask client, a scheduler's address or a concurrent.futures executor, not {given!r}."
+                "executor must be a Dask client, a scheduler's address or a "
+                f"concurrent.futures executor, not {given!r}."
             )
 
 

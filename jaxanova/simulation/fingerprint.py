@@ -100,4 +100,5 @@ def identity(fields: dict[str, Any]) -> dict[str, Any]:
 
 
 def restore(fields: dict[str, Any]) -> Study:
-    return Study(**fields | {name: dict(fields[name]) for name in ("between", "within") if name in fields})
+    factors: dict[str, Any] = {name: dict(fields[name]) for name in ("between", "within") if name in fields}
+    return Study(**fields | factors)

@@ -13,13 +13,13 @@ from jax import lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array
 
-from jaxanova.numerics.runtime import compile_within, compiler_options, precision
+from jaxanova.numerics.runtime import compile_within, compiler_options, is_short, precision
 from jaxanova.simulation import measures, replication
 from jaxanova.simulation.conditions import Condition
 from jaxanova.simulation.replication import LARGEST_BLOCK
 from jaxanova.simulation.study import Method, Study
 
-_MOST_PER_CALL = 2048
+_MOST_PER_CALL = 8192
 _MOST_PROGRAMS = 256
 
 
@@ -77,10 +77,32 @@ def _lower(fn: Callable[..., Any], split: tuple[Any, ...], shared: tuple[Any, ..
     return jax.jit(sharded, in_shardings=tuple(NamedSharding(mesh, spec) for spec in specs)).lower(split, shared)
 
 
+def _fill(work: Callable[[Array], Any], capacity: int, batch: int, count: Array) -> Any:
+    """The first `count` of `capacity` rows, `batch` at a time. The count is traced, so one program serves any chunk."""
+    work = jax.jit(work)
+
+    def store(index: Array, rows: Any) -> Any:
+        offset = index * batch
+        return jax.tree.map(lambda old, new: lax.dynamic_update_slice_in_dim(old, new, offset, 0), rows, work(offset))
+
+    empty = jax.tree.map(lambda x: jnp.zeros((capacity, *x.shape[1:]), x.dtype), jax.eval_shape(work, jnp.int32(0)))
+    return lax.fori_loop(jnp.int32(0), -(-count // batch), store, empty)
+
+
 def _capacity(job: Job, condition: Condition) -> int:
     """How many replications one device holds at once: a power of two."""
     size = sum(condition.sizes) * condition.layout.measures * np.dtype(job.dtype).itemsize
     return min(1 << int(np.log2(max(job.memory / 16 / size, 1))), _MOST_PER_CALL)
+
+
+def _work(study: Study) -> float:
+    """About how many numbers the study handles. With shared plans each costs a tenth of what it would alone."""
+    first, resamples = study.conditions[0], max(method.procedure.resamples or 10 for method in study.resolved)
+    heavy = any(method.procedure.cpu_batch == 1 for method in study.resolved)
+    values = sum(first.sizes) * first.layout.measures * len(study.conditions)
+    # Inverting a test or a studentized distribution costs about as much as a thousand resamples.
+    resamples += 1000 * any(method.verb == "pairwise" for method in study.resolved)
+    return float("inf") if heavy else values * study.replications * resamples / 10
 
 
 def _batches(study: Study) -> list[list[Method]]:
@@ -103,24 +125,14 @@ def _lower_methods(job: Job, condition: Condition, methods: list[Method], batch:
         ]
 
     def run(first: Array, values: Array, count: Array, condition_key: Array, where: Any) -> Any:
-        @jax.jit
-        def work(index: Array) -> Any:
-            start = first + index * batch
+        def work(offset: Array) -> Any:
             # One key for the whole batch is what turns its resampling into matrix products.
-            numbers = start if block >= batch else start + jnp.arange(batch, dtype=jnp.int32)
-            keys, own = (
-                replication.plan_key(condition_key, numbers, block),
-                lax.dynamic_slice_in_dim(values, index * batch, batch),
-            )
+            numbers = first + offset + (0 if block >= batch else jnp.arange(batch, dtype=jnp.int32))
+            keys = replication.plan_key(condition_key, numbers, block)
+            own = lax.dynamic_slice_in_dim(values, offset, batch)
             return jax.vmap(one, in_axes=(0, 0 if numbers.ndim else None, None))(own, keys, where)
 
-        def store(index: Array, outcomes: Any) -> Any:
-            return jax.tree.map(
-                lambda all_, new: lax.dynamic_update_slice_in_dim(all_, new, index * batch, 0), outcomes, work(index)
-            )
-
-        empty = jax.tree.map(lambda x: jnp.zeros((len(values), *x.shape[1:]), x.dtype), work.eval_shape(jnp.int32(0)))
-        return lax.fori_loop(jnp.int32(0), -(-count // batch), store, empty)
+        return _fill(work, len(values), batch, count)
 
     return _lower(run, split, shared)
 
@@ -140,20 +152,21 @@ def _run_call(job: Job, condition: Condition, first: int, count: int, rotation: 
     firsts, key = first + count * np.arange(jax.local_device_count(), dtype=np.int32), condition.key(study.seed)
     shape = (job.dtype, capacity, condition.sizes, condition.layout)
 
-    def draw_all(first: Array, key: Array, mixing: Array) -> Array:
-        numbers = first + jnp.arange(capacity, dtype=jnp.int32)
-        return jax.vmap(lambda number: replication.draw(condition.populations, condition.sizes, mixing, key, number))(
-            numbers
-        )
+    short = is_short(_work(study))
 
-    drawing = ((firsts,), (key, condition.mixing.astype(job.dtype)))
+    def draw_all(first: Array, count: Array, key: Array, mixing: Array) -> Array:
+        batch = min(capacity, LARGEST_BLOCK)
+        draw = jax.vmap(lambda number: replication.draw(condition.populations, condition.sizes, mixing, key, number))
+        return _fill(lambda offset: draw(first + offset + jnp.arange(batch, dtype=jnp.int32)), capacity, batch, count)
+
+    drawing = ((firsts,), (np.int32(count), key, condition.mixing.astype(job.dtype)))
     values = _PROGRAMS.get(
-        (job.fingerprint, shape, condition.columns["distribution"]),
-        lambda: _lower(draw_all, *drawing).compile(compiler_options()),
+        (job.fingerprint, short, shape, condition.columns["distribution"]),
+        lambda: _lower(draw_all, *drawing).compile(compiler_options(short)),
     )(*drawing)
-    outcomes, batches = {}, _batches(study)
+    outcomes: dict[str, Any] = {}
     # Threads start at different methods, so that they compile different programs at once.
-    for methods in batches[:: -1 if rotation % 2 else 1]:
+    for methods in _batches(study)[:: -1 if rotation % 2 else 1]:
         arguments = (
             (firsts, values),
             (np.int32(count), key, replication.placement(study, condition, methods[0].procedure, job.dtype)),
@@ -164,9 +177,10 @@ def _run_call(job: Job, condition: Condition, first: int, count: int, rotation: 
                 job.memory,
                 _first_batch(job, methods, capacity),
                 lambda batch: _lower_methods(job, condition, methods, batch, *arguments),
+                short,
             )[0]
 
-        program = _PROGRAMS.get((job.fingerprint, job.memory, shape, methods[0].label), build)
+        program = _PROGRAMS.get((job.fingerprint, short, job.memory, shape, methods[0].label), build)
         began = time.perf_counter()
         found = jax.tree.map(lambda x: x[:, :count].reshape(-1, *x.shape[2:]), jax.device_get(program(*arguments)))
         seconds += time.perf_counter() - began

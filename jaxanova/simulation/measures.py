@@ -205,7 +205,9 @@ def bradley(rate: float | None, alpha: float, margin: float) -> bool | None:
 def summarize(row: dict[str, Any], sums: Tally) -> dict[str, Any]:
     """A row's measures, each with its Monte Carlo error. They are over the replications that had a result."""
     n = sums["replications"] - sums["undefined"]
-    record = {name: row[name] for name in ("method", "effect", "group", "alpha", "measure") if name in row}
+    record: dict[str, Any] = {
+        name: row[name] for name in ("method", "effect", "group", "alpha", "measure") if name in row
+    }
     counts = {"replications": sums["replications"], "undefined": sums["undefined"]}
     if row["verb"] == "describe":
         return record | {"rate": None, "mcse": None} | counts | _estimator_measures(sums, n)

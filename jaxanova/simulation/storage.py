@@ -51,7 +51,8 @@ class Folder:
             ) from None
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise InputError(
-                f"{str(self.path / MANIFEST)!r} cannot be read ({error}). Restore it from a copy, or use another folder."
+                f"{str(self.path / MANIFEST)!r} cannot be read ({error}). "
+                "Restore it from a copy, or use another folder."
             ) from error
         if version > FORMAT:
             raise InputError(
@@ -98,7 +99,8 @@ class Folder:
                 and (done := self._furthest(len(new["conditions"]))) > new["replications"]
             ):
                 raise InputError(
-                    f"{str(self.path)!r} already holds {done:,} replications. Ask for at least that many, or name another folder."
+                    f"{str(self.path)!r} already holds {done:,} replications. "
+                    "Ask for at least that many, or name another folder."
                 )
             runs = stored["runs"] + [run for run in new["runs"] if run not in stored["runs"]]
             _write(self.path / MANIFEST, json.dumps(new | {"runs": runs}, indent=1))

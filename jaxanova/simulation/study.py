@@ -132,7 +132,8 @@ class Study:
             len(set(condition.scales)) > 1 or isinstance(condition.correlation, tuple) for condition in self.conditions
         ):
             raise InputError(
-                f"The true value of {method.label} is known only if all measures have one scale and one correlation. Use WJ20 or WJB20."
+                f"The true value of {method.label} is known only if all measures have one scale "
+                "and one correlation. Use WJ20 or WJB20."
             )
 
     def _resolve(self, given: Any) -> Method:
@@ -145,7 +146,7 @@ class Study:
                 if isinstance(named, str)
                 else getattr(named, "__name__", estimator.quantity)
             )
-            return Method(Estimation(estimator, name=name), "describe")
+            return Method(Estimation(estimator=estimator, name=name), "describe")
         settings = dict(given) if isinstance(given, dict) else {}
         verb, alternative = settings.pop("verb", self.verb), settings.pop("alternative", self.alternative)
         check_choice("verb", verb, (None, *VERBS[:-1]))

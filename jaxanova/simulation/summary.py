@@ -28,7 +28,8 @@ def _reading(records: Sequence[Record]) -> str:
         rates, outside = [r["rate"] for r in levels], [r["method"] for r in levels if not r["bradley_liberal"]]
         culprits = f" Outside it: {', '.join(dict.fromkeys(outside))}." if outside else ""
         sentences.append(
-            f"Levels run from {min(rates):.3f} to {max(rates):.3f}. Of {len(levels)}, {len(levels) - len(outside)} meet Bradley's liberal "
+            f"Levels run from {min(rates):.3f} to {max(rates):.3f}. "
+            f"Of {len(levels)}, {len(levels) - len(outside)} meet Bradley's liberal "
             f"criterion (0.5 to 1.5 times alpha) and {sum(r['bradley_stringent'] for r in levels)} his stringent one "
             f"(0.9 to 1.1 times).{culprits}"
         )
@@ -49,11 +50,13 @@ def _warnings(records: Sequence[Record], manifest: dict[str, Any], incomplete: b
         )
     if undefined := list(dict.fromkeys(record["method"] for record in records if record["undefined"])):
         warnings.append(
-            f"Some replications had no result for {', '.join(undefined)}. The column `undefined` counts them; the measures are over the others."
+            f"Some replications had no result for {', '.join(undefined)}. "
+            "The column `undefined` counts them; the measures are over the others."
         )
     if any(record.get("unbounded") for record in records):
         warnings.append(
-            "Some intervals were unbounded. The column `unbounded` counts those replications; the mean length is over the others."
+            "Some intervals were unbounded. "
+            "The column `unbounded` counts those replications; the mean length is over the others."
         )
     target = manifest["target_mcse"]
     if (
@@ -62,7 +65,8 @@ def _warnings(records: Sequence[Record], manifest: dict[str, Any], incomplete: b
         and any((record["mcse"] or record.get("bias_mcse") or 0) > target for record in records)
     ):
         warnings.append(
-            f"Some rows reached {manifest['replications']:,} replications before a Monte Carlo error of {target:g}. Raise replications."
+            f"Some rows reached {manifest['replications']:,} replications before a Monte "
+            f"Carlo error of {target:g}. Raise replications."
         )
     return warnings
 
@@ -110,7 +114,10 @@ def study_report(
     }
     resamples = sorted({row["resamples"] for rows in manifest["rows"] for row in rows if row["resamples"]})
     facts = {
-        "Replications": f"{'up to ' if manifest['target_mcse'] else ''}{manifest['replications']:,} per condition, seed {fields.get('seed', 0)}, {manifest['dtype']}",
+        "Replications": (
+            f"{'up to ' if manifest['target_mcse'] else ''}{manifest['replications']:,} per condition, "
+            f"seed {fields.get('seed', 0)}, {manifest['dtype']}"
+        ),
         "Settings": f"alpha {show(alphas)}, " * bool(alphas)
         + f"center {fields.get('center', 'estimand')}"
         + (f", {show(resamples)} resamples" if resamples else ""),

@@ -4,9 +4,9 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxanova.estimators.quantiles import median_deviations
-from jaxanova.numerics.arrays import cast, positive_or_one, tie_tolerance
+from jaxanova.numerics.arrays import cast, positive_or_one, stored, tie_tolerance
 from jaxanova.numerics.groups import Sample
-from jaxanova.numerics.ordering import tie_span
+from jaxanova.numerics.ordering import count_leading
 
 
 def standard_deviation(sample: Sample) -> Float[Array, "*batch"]:
@@ -21,10 +21,13 @@ def aligned(sample: Sample, deviation: Array) -> Float[Array, "width *batch"]:
 
 
 def pairs_below(a: Sample, b: Sample, tie_weight: float, computed: bool = True) -> Float[Array, "*batch"]:
-    """The number of pairs with a < b, plus `tie_weight` for each tie. Computed values tie within rounding."""
+    """The number of pairs with a < b, plus `tie_weight` (½ or 1) for each tie. Computed values tie within rounding."""
     slack = tie_tolerance(b.values.dtype) * jnp.abs(b.values) if computed else 0.0
-    below, reached = (cast(side, b.values) for side in tie_span(a.values, a.size, b.values, slack))
-    return b.sum(reached if tie_weight == 1 else below + tie_weight * (reached - below))
+    values, low, high = stored((a.values, b.values - slack, b.values + slack))
+    counts = count_leading(lambda value: value <= high, values, a.size, high.shape)
+    if tie_weight < 1:
+        counts += count_leading(lambda value: value < low, values, a.size, low.shape)
+    return tie_weight * b.sum(cast(stored(counts), high))
 
 
 def expected_share(z_first: Sample, z_second: Sample, s_first: Array, s_second: Array, tie_weight: float) -> Array:

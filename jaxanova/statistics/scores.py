@@ -38,7 +38,9 @@ def mean_score(
 
 
 def rank_scores(family: str, n: int) -> Float[Array, " n"]:
-    """The raw scores of the ranks 1 to n: "W" (Wilcoxon), "L" or "ML" (light tails), "SL" or "SR" (skewed left or right)."""
+    """The raw scores of the ranks 1 to n: "W" (Wilcoxon), "L" or "ML" (light tails), "SL" or "SR" (skewed left
+    or right).
+    """
     check_choice("score family", family, FAMILIES)
     check_whole("n", n, 1, 10**8)
     ranks = jnp.arange(n, dtype=jnp.int32)

@@ -1,5 +1,6 @@
 """The Welch–James statistic: one-way with its corrections for skewness, and Johansen's general form."""
 
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -13,21 +14,31 @@ from jaxanova.numerics.linalg import whiten
 CORRECTIONS = ("none", "johnson", "hall")
 
 
-def one_way(summary: Summary, correction: str) -> Float[Array, "..."]:
-    """T = Σ w u² over groups on the first axis (Fradette et al. 2002).
+def one_way(parts: Sequence[Summary], correction: str) -> Float[Array, "..."]:
+    """T = Σ w u² (Fradette et al. 2002), over groups on the first axis of each part.
 
     One group without variance gives the limit: it becomes the center. Two give NaN.
     """
-    location, variance, skew = summary
-    flat = variance == 0
-    weights = jnp.where(flat, 0, 1 / variance)
-    flats = total(cast(flat, location))
-    center = jnp.where(flats > 0, total(jnp.where(flat, location, 0)), total(weights * location) / total(weights))
-    u = location - center
-    if correction != "none":
-        bend = skew * u
-        u = skew * variance / 6 + u * (1 + bend / 3 + (bend * bend / 27 if correction == "hall" else 0))
-    return jnp.where(flats > 1, jnp.nan, total(weights * u * u))
+
+    def over_groups(term: Callable[[Summary, Array], Array]) -> Array:
+        sums = [total(term(part, weight)) for part, weight in zip(parts, weights, strict=True)]
+        return sum(sums[1:], sums[0])
+
+    def weighted_square(part: Summary, weight: Array) -> Array:
+        u = part.location - center
+        if correction != "none":
+            bend = part.skew * u
+            u = part.skew * part.variance / 6 + u * (1 + bend / 3 + (bend * bend / 27 if correction == "hall" else 0))
+        return weight * u * u
+
+    weights = [jnp.where(part.variance == 0, 0, 1 / part.variance) for part in parts]
+    flats = over_groups(lambda part, weight: cast(part.variance == 0, weight))
+    center = jnp.where(
+        flats > 0,
+        over_groups(lambda part, _: jnp.where(part.variance == 0, part.location, 0)),
+        over_groups(lambda part, weight: weight * part.location) / over_groups(lambda _, weight: weight),
+    )
+    return jnp.where(flats > 1, jnp.nan, over_groups(weighted_square))
 
 
 def one_way_spread(variance: Float[Array, " groups"], kept: Float[Array, " groups"]) -> Float[Array, ""]:

@@ -36,7 +36,7 @@ def test_a_frame_has_its_outcomes_in_columns():
     frame = pd.DataFrame(y.T, columns=["u", "v", "w"]).assign(group=LABELS, note="text")
     report = ja.anova_many(frame, "group", method="classic-f")
     assert column(report, "feature") == ["u", "v", "w"]
-    close(column(report, "pvalue"), stats.f_oneway(*(y[:, LABELS == label] for label in "abc"), axis=1).pvalue)
+    close(column(report, "pvalue"), stats.f_oneway(*(y[:, label == LABELS] for label in "abc"), axis=1).pvalue)
     with pytest.raises(ja.InputError, match="outcomes in rows"):
         ja.anova_many(y.T, LABELS)
 

@@ -27,7 +27,7 @@ def read(path, content=None, **settings):
         *(CLEAN.encode(encoding) for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252")),
         CLEAN.replace("\n", "\r\n"),
         CLEAN.replace("\n", "\r"),
-        CLEAN.replace(",", "\t"),
+        CLEAN.replace(",", "\t").replace("-3", "(3)"),
         CLEAN.replace(",", ";").replace(".", ","),
         "sep=;\n" + CLEAN.replace(",", ";").replace(".", ",").replace("1000", "1.000"),
         CLEAN.replace("1000.5", '"1,000.5"').replace("-", "−"),

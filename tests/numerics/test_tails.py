@@ -12,11 +12,17 @@ DF = np.array([1, 2.5, 8, 30, 500.0])
 
 def test_tails_keep_their_relative_accuracy():
     f, t, chi2 = compiled(
-        lambda x, df: (tails.f_tail(x, 3, df), tails.t_tail(x - 1, df), tails.chi2_tail(10 * x, df)), X, DF
+        lambda x, df: (
+            tails.f_tail(x, 3, df),
+            tails.t_tail(x - 1, df),
+            [tails.chi2_tail(10 * x, k) for k in (1, 2, 7, 400)],
+        ),
+        X,
+        DF,
     )
     close(f, stats.f.sf(X, 3, DF), atol=0)
     close(t, stats.t.sf(X - 1, DF), atol=0)
-    close(chi2, stats.chi2.sf(10 * X, DF), atol=0)
+    close(chi2, [stats.chi2.sf(10 * X, k) for k in (1, 2, 7, 400)], atol=0)
 
 
 @pytest.mark.parametrize(("dtype", "rtol"), [(np.float64, 1e-8), (np.float32, 1e-3)])

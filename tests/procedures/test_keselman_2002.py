@@ -36,7 +36,7 @@ def all_schemes(groups):
             "scaled_third_moment": fit.observed.skew / fit.unit * variance**2,
         }
         statistics = [
-            welch_james.one_way(fit.observed, ja.procedure(f"WJ{code}{scheme}").correction) for code in CORRECTIONS
+            welch_james.one_way([fit.observed], ja.procedure(f"WJ{code}{scheme}").correction) for code in CORRECTIONS
         ]
         found[scheme] = summaries | {"c": divisor, "df2": df2}, statistics
     return shape, found

@@ -1,5 +1,7 @@
 """What must hold for every procedure."""
 
+import re
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -106,10 +108,11 @@ def test_composition_as_documented():
         groups = tuple(x[row] for x in batch)
         assert (own[row], shared[row]) == (run(groups, keys[row]), jax.jit(run)(groups, key))
     assert only(ja.anova(groups, method=test, seed=3))["pvalue"] == shared[3]
-    assert (
-        "tensor<4x599xf64>" in (text := jax.jit(jax.vmap(run, in_axes=(0, None))).lower(batch, key).as_text())
-        and "4x1x15x599" not in text
+    # With one key, the plan has no axis for the data sets.
+    shared_plan, own_plans = (
+        str(jax.make_jaxpr(jax.vmap(run, (0, axis)))(batch, k)) for axis, k in ((None, key), (0, keys))
     )
+    assert [bool(re.search(r"\[(4,1|1,4),15,599\]", text)) for text in (shared_plan, own_plans)] == [False, True]
 
 
 def test_an_estimator_statistic_and_plan_of_your_own():

@@ -1,0 +1,37 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# Override to run part of the suite, as in: make test TESTS=tests/cli
+TESTS ?= tests
+
+.PHONY: demo test lint benchmark reproduce
+
+demo: .venv/.user
+	$(BIN)/jaxanova datasets rats | $(BIN)/jaxanova anova - --dv cocaine --between treatment
+	$(BIN)/jaxanova simulate configs/demo.toml
+
+test: lint
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal $(TESTS)
+
+lint: .venv/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports
+	$(BIN)/mypy
+
+benchmark: .venv/.benchmark
+	$(BIN)/python -m benchmarks --write
+
+reproduce: .venv/.user
+	$(BIN)/jaxanova reproduce --out results/papers
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "jaxanova needs Python 3.11 or later. Try: make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+
+extras.user := plot,files
+extras.test := plot,files,cluster,test
+extras.benchmark := benchmark
+
+.venv/.%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[$(extras.$*)]"
+	@touch $@
