@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Override to run part of the suite, as in: make test TESTS=tests/cli
 TESTS ?= tests
 
-.PHONY: demo test lint benchmark reproduce
+.PHONY: demo test test-all lint benchmark reproduce
 
 demo: .venv/.user
 	$(BIN)/jaxanova datasets rats | $(BIN)/jaxanova anova - --dv cocaine --between treatment
@@ -11,6 +11,9 @@ demo: .venv/.user
 
 test: lint
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal $(TESTS)
+
+test-all: TESTS += -m ""
+test-all: test
 
 lint: .venv/.test
 	$(BIN)/ruff check .

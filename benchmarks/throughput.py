@@ -11,7 +11,7 @@ import jaxanova as ja
 from benchmarks import baselines, yardstick
 from jaxanova.papers.reproduction import CONFIGS
 
-UNEQUAL, ROUNDS = (10, 15, 20, 25), 3
+UNEQUAL, ROUNDS = (10, 15, 20, 25), 2
 Row = dict[str, Any]
 Runner = tuple[Callable[[], Any], int]  # something to time, and how many tests it makes
 
@@ -90,11 +90,11 @@ def welch_james() -> Iterator[Row]:
         "WJB20", study(["WJB20"], UNEQUAL, 599, 32_768), [numpy._replace(target=60), loop._replace(target=15), shared]
     )
     yield from compare(
-        "WJB20, independent plans", study(["WJB20"], UNEQUAL, 599, 2048, plans="independent"), [numpy, loop]
+        "WJB20, independent plans", study(["WJB20"], UNEQUAL, 599, 8320, plans="independent"), [numpy, loop]
     )
     every = ja.Study.from_file(CONFIGS / "keselman-2002.toml").methods
     yield from compare(
-        "all 56 of 2002", study(every, UNEQUAL, 599, 1024), [numpy._replace(name="NumPy, WJB20 alone", target=1)]
+        "all 56 of 2002", study(every, UNEQUAL, 599, 8320), [numpy._replace(name="NumPy, WJB20 alone", target=1)]
     )
     y, labels = np.hstack(draw(UNEQUAL, 20_000)), np.repeat(np.arange(4), UNEQUAL)
     many = functools.partial(ja.anova_many, y, labels, method="WJB20", n_resamples=599)
@@ -107,7 +107,7 @@ def other_families() -> Iterator[Row]:
     for name, sizes, resamples, replications, baseline, fields in (
         ("smooth-trimmed", (20,) * 3, 999, 8192, (functools.partial(baselines.smooth, median=False), 400, 40), {}),
         ("smooth-median", (20,) * 3, 999, 16_384, (functools.partial(baselines.smooth, median=True), 400, 40), {}),
-        ("MOMH", UNEQUAL, 599, 4096, (baselines.momh, 400, 12), {}),
+        ("MOMH", UNEQUAL, 599, 8320, (baselines.momh, 400, 12), {}),
         ("centered-mann-whitney", (20,) * 3, 499, 768, (baselines.centered_mann_whitney, 128, 8), {}),
         ("adaptive-rank", (20,) * 4, None, 131_072, (baselines.adaptive_rank, 8192, 2), {}),
         ("skipped-projection", (20,), 500, 256, (baselines.skipped_projection, 128, 3), within),

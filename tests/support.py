@@ -9,6 +9,7 @@ import numpy as np
 
 import jaxanova as ja
 from jaxanova.numerics.groups import Groups
+from jaxanova.numerics.runtime import compiler_options
 
 ROOT = Path(__file__).parent.parent
 KEY = np.array([0, 7], np.uint32)
@@ -35,6 +36,11 @@ def close(actual, expected, rtol=1e-9, atol=1e-12):
 def compiled(fn, *arguments):
     """One program in place of an eager one for every operation."""
     return jax.device_get(jax.jit(fn)(*arguments))
+
+
+def optimized(fn):
+    """For the few tests that run longer than they compile."""
+    return jax.jit(fn, compiler_options=compiler_options())
 
 
 def skewed_groups(sizes=(10, 15, 20), seed=0, step=0.3):

@@ -201,7 +201,7 @@ def pairwise(
             "intervals": {
                 "records": records,
                 "title": f"Differences in {records[0]['quantity']}",
-                "axis": f"a − b, with {facts['Intervals']}",
+                "axis": f"a − b; intervals are {facts['Intervals']}",
             },
             **pictures,
         }

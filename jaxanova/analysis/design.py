@@ -21,7 +21,6 @@ class Design:
     cells: list[np.ndarray]  # subjects × measures, for each combination of the between factors
     subjects: list[list[Any]]  # their names; empty if there is one measure
     dropped: list[int]
-    dropped_subjects: list[Any]
     warnings: list[str]
 
     @property
@@ -30,8 +29,7 @@ class Design:
 
     @property
     def measure_labels(self) -> list[Any]:
-        several = [Factor("", self.layout.responses)] if len(self.layout.responses) > 1 else []
-        return Layout.combinations([*self.layout.factors, *several])
+        return Layout.combinations([*self.layout.between, *self.layout.repeated])
 
     @property
     def vectors(self) -> list[np.ndarray]:
@@ -74,6 +72,11 @@ def _finish(
             what = ("value" if layout.measures == 1 else "complete subject") + "s" * (len(rows) != 1)
             gone = f" after dropping {len(cell) - len(rows)} for missing values" if len(rows) < len(cell) else ""
             where = f"{'Group' if len(layout.between) == 1 else 'Cell'} {label!r}" if layout.between else "The design"
+            if layout.measures > 1 and len(cell) and (empty := np.flatnonzero(np.isnan(cell).all(0)).tolist()):
+                gone = (
+                    ", since it has no values for "
+                    f"{listing(Layout.combinations(layout.repeated)[place] for place in empty)}"
+                )
             raise InputError(
                 f"{where} has {len(rows) or 'no'} {what}{gone}; "
                 "at least 2 are needed. Correct the label, add data, or leave that level out."
@@ -90,7 +93,7 @@ def _finish(
         ]
     elif any(dropped):
         warnings = [*warnings, f"Dropped {sum(dropped)} missing value{'s' * (sum(dropped) > 1)}."]
-    return Design(layout, kept, names, dropped, lost, warnings)
+    return Design(layout, kept, names, dropped, warnings)
 
 
 def _check_levels(layout: Layout, single: bool) -> None:

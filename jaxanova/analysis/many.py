@@ -114,6 +114,8 @@ def _check_max_t(procedure: Procedure, max_resamples: int | None) -> None:
             f"max-T compares statistics across outcomes, and that of {procedure.label} has no common "
             "scale. Use adjust='holm', or a method such as WJB20."
         )
+    if "scale_test" in procedure.designs:
+        raise InputError("max-T resamples under equal locations, which is not a scale test's null. Use adjust='holm'.")
     if max_resamples:
         raise InputError("max-T gives every outcome the same resamples, so it takes n_resamples and not max_resamples.")
 

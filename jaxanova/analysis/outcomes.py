@@ -16,7 +16,7 @@ from jaxanova.numerics.groups import Groups
 from jaxanova.numerics.runtime import DEFAULT_MEMORY_MB, compile_within, cores, is_short, precision
 from jaxanova.numerics.status import Status
 from jaxanova.procedures.base import Procedure
-from jaxanova.resampling.plans import Draws, draw_indices
+from jaxanova.resampling.plans import all_draws, draw_indices
 
 _BUDGET = DEFAULT_MEMORY_MB * 2**20 // 4
 _BLOCK = 64
@@ -108,7 +108,7 @@ def test_each(procedure: Procedure, groups: Sequence[Float[np.ndarray, "outcomes
 
 def _joint_indices(sizes: Sequence[int], resamples: int, permute: bool, key: np.ndarray) -> np.ndarray:
     """Subjects × resamples: all subjects permuted, or each group's drawn with replacement."""
-    draws = Draws(jnp.asarray(key), jnp.arange(resamples, dtype=jnp.int32))
+    draws = all_draws(jnp.asarray(key), resamples)
     if permute:
         return np.argsort(np.asarray(draws.words(_JOINT_STREAM, sum(sizes))[0]), axis=0, kind="stable").astype(np.int32)
     starts = np.cumsum([0, *sizes[:-1]], dtype=np.int32)

@@ -98,6 +98,11 @@ class Layout:
         return self.between + self.within
 
     @property
+    def repeated(self) -> tuple[Factor, ...]:
+        """What a subject's measures run over."""
+        return self.within + (Factor("response", self.responses),) * (len(self.responses) > 1)
+
+    @property
     def shape(self) -> list[int]:
         return [len(factor.levels) for factor in self.factors]
 

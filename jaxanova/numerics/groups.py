@@ -102,12 +102,24 @@ class Groups(eqx.Module):
         return cls(tuple(sort(stack).T for stack in stacks), None, finite, members)
 
     @classmethod
+    def _of_leading(cls, vectors: Sequence[Array], sizes: Int[Array, " groups"], finite: Array) -> "Groups":
+        """From vectors whose unused slots hold +∞."""
+        groups = cls.of(vectors)
+        unpadded = cls(groups.stacks, sizes, finite, groups.members)
+        return unpadded.transform(lambda sample: jnp.minimum(sample.values, sample.at(sample.size - 1)))
+
+    @classmethod
     def with_missing(cls, vectors: Sequence[Float[Array, " n"]]) -> "Groups":
         """Sort on the device, leaving out NaN."""
         sizes = jnp.stack([(~jnp.isnan(x)).sum(dtype=jnp.int32) for x in vectors])
-        groups = cls.of([jnp.where(jnp.isnan(x), jnp.inf, x) for x in vectors])
-        unpadded = cls(groups.stacks, sizes, jnp.array(True), groups.members)
-        return unpadded.transform(lambda sample: jnp.minimum(sample.values, sample.at(sample.size - 1)))
+        return cls._of_leading([jnp.where(jnp.isnan(x), jnp.inf, x) for x in vectors], sizes, jnp.array(True))
+
+    @classmethod
+    def in_one_stack(cls, vectors: Sequence[Float[Array, " _"]]) -> "Groups":
+        """Pad all to the longest. That runs a little slower, but compiles once instead of once per size."""
+        sizes = [len(x) for x in vectors]
+        padded = [jnp.pad(x, (0, max(sizes) - len(x)), constant_values=jnp.inf) for x in vectors]
+        return cls._of_leading(padded, jnp.asarray(sizes, jnp.int32), jnp.isfinite(jnp.concatenate(vectors)).all())
 
     @classmethod
     def from_host(cls, groups: Sequence[np.ndarray], widths: Sequence[int] | None = None) -> "Groups":

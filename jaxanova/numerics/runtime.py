@@ -36,13 +36,14 @@ def cores() -> int:
 
 
 @functools.cache
-def _known(name: str, value: Any) -> bool:
-    """XLA's options come and go between releases, and an unknown one is an error."""
+def _known(wanted: tuple[tuple[str, Any], ...]) -> dict[str, Any]:
+    """XLA's options come and go between releases, and it refuses an unknown one by name."""
     try:
-        jax.jit(lambda: ()).lower().compile({name: value})
-    except jax.errors.JaxRuntimeError:
-        return False
-    return True
+        jax.jit(lambda: ()).lower().compile(dict(wanted))
+    except jax.errors.JaxRuntimeError as error:
+        others = tuple(option for option in wanted if option[0] not in str(error))
+        return _known(others) if len(others) < len(wanted) else {}
+    return dict(wanted)
 
 
 def is_short(work: float) -> bool:
@@ -55,7 +56,7 @@ def compiler_options(short: bool = False) -> dict[str, Any]:
     if jax.default_backend() != "cpu":
         return {}
     wanted = _EVERY_PROGRAM | (_SHORT_PROGRAM if short else _LONG_PROGRAM)
-    return {name: value for name, value in wanted.items() if _known(name, value)}
+    return dict(_known(tuple(wanted.items())))
 
 
 def compile_within(budget: float, batch: int, lower: Callable[[int], Any], short: bool = False) -> tuple[Any, int]:

@@ -80,7 +80,7 @@ def null(tests: list[Record]) -> Figure:
         low, high = np.quantile(values, [0.005, 0.99]) if len(values) else (observed, observed)
         low, high = min(low, observed), max(high, observed)
         room = 0.05 * (high - low or 1)
-        bars = ax.hist(np.clip(values, low, high + room), 60, (low, high + room), color=BLUE, alpha=0.75)[2]
+        bars = ax.hist(np.clip(values, low, high + room), bins=60, range=(low, high + room), color=BLUE, alpha=0.75)[2]
         line = ax.axvline(observed, color=RED, linewidth=2)
         ax.set(title=f"{text(test['effect'])}: p = {test['pvalue']:.3g}", ylabel="resamples")
     axes[-1].set_xlabel("statistic (the end bars include all beyond them)")

@@ -14,6 +14,7 @@ from jaxanova.errors import InputError, check_between, check_choice, check_whole
 from jaxanova.estimators.quantiles import Median
 from jaxanova.numerics.arrays import as_float, option
 from jaxanova.numerics.groups import Groups
+from jaxanova.numerics.sharing import is_sharing
 from jaxanova.numerics.status import Status
 from jaxanova.procedures.results import Comparisons, Faults, Result
 from jaxanova.resampling.pvalues import RULES
@@ -146,7 +147,8 @@ class Procedure(eqx.Module):
             raise InputError("There is only one group. Give two or more vectors, one per group.")
         if self.resamples and key is None:
             raise InputError(f"{self.label} resamples, so it needs a key: pass key=jax.random.key(0).")
-        return _compiled(self, hook, data, key, *arguments)
+        # A jit of its own would hide from one procedure what another has computed.
+        return (_apply if is_sharing() else _compiled)(self, hook, data, key, *arguments)
 
     def _test(self, groups: Any, key: PRNGKeyArray) -> Result:
         raise NotImplementedError
@@ -175,6 +177,10 @@ class Resampling(Procedure):
     @property
     def resamples(self) -> int | None:
         return int(self.n_resamples)
+
+    def _resampler(self, **irrelevant: Any) -> Self:
+        """This procedure without the settings that leave its resamples alone, so that its kin can share them."""
+        return self.replace(name="", pvalue_rule="plus-one", keep_null=False, **irrelevant)
 
 
 class WithinOnly(Procedure):
@@ -242,8 +248,7 @@ def _as_hypothesis(rows: ArrayLike, data: Any) -> Any:
     return rows
 
 
-@eqx.filter_jit
-def _compiled(procedure: Procedure, hook: str, data: Any, key: PRNGKeyArray | None, *arguments: Any) -> Any:
+def _apply(procedure: Procedure, hook: str, data: Any, key: PRNGKeyArray | None, *arguments: Any) -> Any:
     if _is_repeated(data):
         if hook == "_test" and not isinstance(procedure, WithinOnly):
             raise InputError(
@@ -254,11 +259,14 @@ def _compiled(procedure: Procedure, hook: str, data: Any, key: PRNGKeyArray | No
     else:
         data = data if isinstance(data, Groups) else Groups.of([part.reshape(-1) for part in data])
         dtype = data.dtype
-    arguments = jax.tree.map(lambda x: x.astype(dtype) if isinstance(x, jax.Array) else x, arguments)
+    arguments = jax.tree.map(lambda x: jnp.asarray(x, dtype) if eqx.is_array(x) else x, arguments)
     outcome = getattr(procedure, hook)(data, key, *arguments)
     if isinstance(outcome, Result) and not getattr(procedure, "keep_null", False):
         return dataclasses.replace(outcome, null=None)
     return outcome
+
+
+_compiled = eqx.filter_jit(_apply)
 
 
 def check_size(procedure: Procedure, groups: int, subjects: int) -> None:

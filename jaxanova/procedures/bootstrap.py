@@ -16,6 +16,7 @@ from jaxanova.numerics.arrays import matmul, option, positive_or_one, take, tie_
 from jaxanova.numerics.groups import Groups, Sample
 from jaxanova.numerics.ordering import sort
 from jaxanova.numerics.random import subkey
+from jaxanova.numerics.sharing import once
 from jaxanova.numerics.status import Status
 from jaxanova.procedures.base import CROSSED, ONE_WAY, Cells, Data, Resampling, data_faults, stack_results
 from jaxanova.procedures.families import bonferroni
@@ -146,6 +147,10 @@ class BootstrapTest(Resampling):
         return jax.tree.map(lambda *xs: jnp.concatenate(xs), *(of_cell(*item) for item in enumerate(cells)))
 
     def _cloud(self, data: Data, key: PRNGKeyArray) -> _Cloud:
+        return self._resampler(statistic=None)._draw_cloud(data, key)
+
+    @once
+    def _draw_cloud(self, data: Data, key: PRNGKeyArray) -> _Cloud:
         origins, own, resampled, spread = (
             self._of_groups(data, key) if isinstance(data, Groups) else self._of_cells(data, key)
         )

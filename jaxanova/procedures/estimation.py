@@ -20,5 +20,9 @@ class Estimation(Procedure):
     def estimands(self) -> tuple[Estimator, ...]:
         return (self.estimator,)
 
+    @property
+    def accepts_padding(self) -> bool:
+        return self.estimator.built_in
+
     def estimate(self, groups: Groups) -> Float[Array, " groups"]:
         return jnp.where(groups.finite, groups.map(self.estimator.on_sorted), jnp.nan)

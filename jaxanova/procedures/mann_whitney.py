@@ -7,6 +7,7 @@ from jaxanova.errors import check_choice
 from jaxanova.estimators.quantiles import sorted_median
 from jaxanova.numerics.arrays import one_at_a_time, option, stored, take, total
 from jaxanova.numerics.groups import Groups, Sample
+from jaxanova.numerics.sharing import once
 from jaxanova.numerics.status import Status
 from jaxanova.procedures.base import MOST_PAIRED_GROUPS, ONE_WAY, Resampling, by_alternative, data_faults
 from jaxanova.procedures.results import Result, result
@@ -60,26 +61,29 @@ class CenteredMannWhitney(Resampling):
             term, groups.map(standard_deviation), jnp.ones_like(groups.n) if scales is None else scales
         )
 
+    @once
+    def _resampled_terms(self, groups: Groups, draws: Draws) -> Float[Array, "pairs resamples"]:
+        def terms(values: Array, scales: Array, indices: Groups) -> Array:
+            return self._pair_terms(indices.transform(lambda own: stored(take(values, own.values))), scales)[0]
+
+        scales = groups.map(standard_deviation)
+        pool = groups.transform(aligned, scales).pooled()
+        return one_at_a_time(terms, pool.values, scales, pool_indices(draws, groups, pool))
+
     def _tested(self, groups: Groups, key: PRNGKeyArray, alternative: str | None) -> Result:
         def combined(terms: Array) -> Array:
             return total(jnp.abs(terms) if alternative is None else terms)
 
-        scales = groups.map(standard_deviation)
-        pool = groups.transform(aligned, scales).pooled()
-
-        def statistic(values: Array, scales: Array, indices: Groups) -> Array:
-            drawn = indices.transform(lambda own: stored(take(values, own.values)))
-            return combined(self._pair_terms(drawn, scales)[0])
-
         def resample(draws: Draws) -> Array:
-            return one_at_a_time(statistic, pool.values, scales, pool_indices(draws, groups, pool))
+            return combined(self._resampler()._resampled_terms(groups, draws))
 
         terms, shares, expected = self._pair_terms(groups)
-        observed, null = combined(terms), map_resamples(resample, key, self.n_resamples, 4 * groups.widths.sum())
+        cost = 4 * groups.widths.sum() + len(terms)
+        observed, null = combined(terms), map_resamples(resample, key, self.n_resamples, cost)
         p = by_alternative(
             alternative or "increasing", lambda sign: pvalue(sign * null, sign * observed, self.pvalue_rule)
         )
-        faults = [*data_faults(groups), ((scales == 0).any(), Status.ZERO_SPREAD)]
+        faults = [*data_faults(groups), ((groups.map(standard_deviation) == 0).any(), Status.ZERO_SPREAD)]
         details = {"T_pair": terms, "U": shares, "p_tilde": expected}
         return result(observed, p, faults, groups.map(sorted_median), null=null, details=details)
 

@@ -16,6 +16,7 @@ from jaxanova.estimators.quantiles import Median, median_deviations, sorted_medi
 from jaxanova.estimators.trimming import check_trim
 from jaxanova.numerics.arrays import cast, fold, matmul, option, positive_or_one, tame
 from jaxanova.numerics.groups import Groups, Sample
+from jaxanova.numerics.sharing import once
 from jaxanova.numerics.status import Status
 from jaxanova.procedures.base import MOST_PAIRED_GROUPS, ONE_WAY, Resampling, by_alternative, data_faults
 from jaxanova.procedures.families import bootstrap_t_family
@@ -109,6 +110,11 @@ class SmoothBootstrap(Resampling):
         return {"choice": skewed.astype(jnp.int32), "details": {"Q1": skewness, "Q2": indices.tail_weight}}
 
     def _fit(self, groups: Groups) -> _Fit:
+        kin = self._resampler(statistic="sum-abs", symmetrize_trend=True, printed_bias_correction=False)
+        return kin._estimate(groups)
+
+    @once
+    def _estimate(self, groups: Groups) -> _Fit:
         shared, trimmed = self._choice(groups), InterpolatedTrimmedMean(self.trim)
 
         def chosen(by_trimming: Callable[[], Any], by_median: Callable[[], Any]) -> Any:
@@ -132,6 +138,7 @@ class SmoothBootstrap(Resampling):
         scaled = groups.transform(lambda sample: tame(median_deviations(sample) / unit))
         location, variance = scaled.map(estimate)
 
+        @once
         def resample(draws: Draws) -> Estimates:
             def one(sample: Sample, stream: Array, location: Array) -> Estimates:
                 plan, centered = SmoothPlan.draw(draws, stream, sample), Sample(sample.values - location, sample.size)

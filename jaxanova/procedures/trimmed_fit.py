@@ -14,6 +14,7 @@ from jaxanova.estimators.trimming import Summary, TrimmedMean, winsorized_summar
 from jaxanova.numerics.arrays import cast, positive_or_one, tame
 from jaxanova.numerics.groups import Groups, Sample
 from jaxanova.numerics.ordering import sort
+from jaxanova.numerics.sharing import once
 from jaxanova.numerics.status import Status
 from jaxanova.procedures.base import Cells, Data, data_faults
 from jaxanova.procedures.results import Faults
@@ -33,6 +34,7 @@ class TrimmedFit(NamedTuple):
     cost: int
 
 
+@once
 def fit_groups(
     groups: Groups, trimmings: Sequence[TrimmedMean] = (TrimmedMean(0.0),), choice: ArrayLike = 0
 ) -> TrimmedFit:
@@ -49,6 +51,7 @@ def fit_groups(
     unit, kept = positive_or_one((highs - lows).max()), cast(stops - starts, lows)
     own = groups.map(lambda sample, start, stop: winsorized_summary(sample, start, stop, unit), starts, stops)
 
+    @once
     def resample(draws: Draws) -> list[Summary]:
         def one(sample: Sample, stream: Array, low: Array, location: Array, kept: Array) -> Summary:
             centered = Sample((sample.values - low) / unit - location, sample.size)

@@ -100,11 +100,11 @@ class WelchJames(Resampling):
         return int(self.n_resamples) if self.bootstrap else None
 
     def choose(self, groups: Groups) -> Int[Array, ""]:
-        return self._choice(groups)["choice"]
+        return jnp.asarray(self._choice(groups)["choice"], jnp.int32)
 
     def _choice(self, data: Data) -> dict[str, Any]:
         if self.one_sided_trim is None or not isinstance(data, Groups):
-            return {"choice": jnp.zeros((), jnp.int32), "details": {}}
+            return {"choice": 0, "details": {}}
         shape = symmetry(data)
         return {"choice": shape.direction, "details": {"Q1": shape.skewness, "Q2": shape.tail_weight}}
 

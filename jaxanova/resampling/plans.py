@@ -16,6 +16,7 @@ from jaxanova.numerics import random
 from jaxanova.numerics.arrays import cast, count, positions, running_sum, stored, take
 from jaxanova.numerics.groups import Groups, Sample
 from jaxanova.numerics.ordering import COMPARE_LENGTH, sort
+from jaxanova.numerics.sharing import once
 
 T = TypeVar("T")
 
@@ -33,11 +34,16 @@ class Draws(NamedTuple):
         return random.words(self.key, stream, jnp.arange(rows, dtype=jnp.int32)[:, None], self.numbers)
 
 
+@once
+def all_draws(key: PRNGKeyArray, resamples: int) -> Draws:
+    return Draws(key, jnp.arange(resamples, dtype=jnp.int32))
+
+
 def map_resamples(fn: Callable[[Draws], T], key: PRNGKeyArray, resamples: int, cost: Any) -> T:
     """`fn` on all resamples, in batches if each holds too many numbers (`cost`) to run at once."""
     batches = -(-resamples // max(BATCH_ELEMENTS // int(cost), 1))
     if batches == 1:
-        return fn(Draws(key, jnp.arange(resamples, dtype=jnp.int32)))
+        return fn(all_draws(key, resamples))
     numbers = jnp.arange(batches * -(-resamples // batches), dtype=jnp.int32).reshape(batches, -1)
     parts = lax.map(lambda batch: fn(Draws(key, batch)), numbers)
     return jax.tree.map(lambda x: jnp.moveaxis(x, 0, -2).reshape(*x.shape[1:-1], -1)[..., :resamples], parts)

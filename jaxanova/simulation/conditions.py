@@ -1,17 +1,18 @@
 """A study's design: lists that are crossed into conditions."""
 
 import dataclasses
+import functools
 import hashlib
 import itertools
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from jaxanova.decisions.layout import Factor, Layout
-from jaxanova.distributions.base import Distribution
+from jaxanova.distributions.base import Adjusted, Distribution
 from jaxanova.distributions.named import as_distribution
 from jaxanova.errors import InputError, check_between, check_whole, is_number, unknown
 
@@ -170,7 +171,16 @@ def _condition(
     )
 
 
-def _axes(block: Any) -> list[list[Any]]:
+def _labeled(given: Any, seen: dict[str, list[Distribution]]) -> Distribution:
+    """Different populations with one label, such as two lambdas, are numbered."""
+    population = as_distribution(given)
+    namesakes = seen.setdefault(population.label, [])
+    namesakes += [population] * (population not in namesakes)
+    number = namesakes.index(population) + 1
+    return population if number == 1 else Adjusted(population, title=f"{population.label} {number}")
+
+
+def _axes(block: Any, name: Callable[[Any], Distribution]) -> list[list[Any]]:
     if not isinstance(block, Mapping):
         raise InputError(
             f"design must be a table with the keys {', '.join(KEYS)}, or a list of such tables, not {block!r}."
@@ -190,14 +200,15 @@ def _axes(block: Any) -> list[list[Any]]:
         )
     return [
         *axes,
-        [tuple(map(as_distribution, entry)) if _is_list(entry) else as_distribution(entry) for entry in populations],
+        [tuple(map(name, entry)) if _is_list(entry) else name(entry) for entry in populations],
         list(correlations),
     ]
 
 
 def expand(design: Any, between: Any, within: Any) -> list[Condition]:
     """Cross the lists of each table in `design`."""
-    blocks = [_axes(block) for block in (design if isinstance(design, (list, tuple)) and design else [design])]
+    name = functools.partial(_labeled, seen={})
+    blocks = [_axes(block, name) for block in (design if isinstance(design, (list, tuple)) and design else [design])]
     count = sum(math.prod(map(len, axes)) for axes in blocks)
     if count > MOST_CONDITIONS:
         raise InputError(
@@ -210,8 +221,6 @@ def expand(design: Any, between: Any, within: Any) -> list[Condition]:
     for condition in conditions:
         columns = json.dumps(condition.columns)
         if columns in seen:
-            raise InputError(
-                f"The design holds the condition {columns} twice. Remove one, or give its distribution another name."
-            )
+            raise InputError(f"The design holds the condition {columns} twice. Remove one.")
         seen.add(columns)
     return conditions

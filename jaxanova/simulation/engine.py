@@ -175,7 +175,7 @@ def simulate(
         check_whole("chunk_size", chunk_size, 1, MOST_REPLICATIONS)
     check_between("memory_mb", memory_mb, 1, ends="[)")
     manifest = _manifest(study, study.dtype or widest_dtype().name)
-    job = Job(study, manifest["fingerprint"], manifest["dtype"], memory_mb * 2**20 / local_threads())
+    job = Job.of(study, manifest, memory_mb * 2**20 / local_threads())
     folder = None if out is None else Folder(out)
     with open_executor(executor) as workers, folder.claim(manifest) if folder else contextlib.nullcontext():
         ledgers = _ledgers(manifest, folder)

@@ -1,6 +1,7 @@
 """The compiled programs of a study, and running a range of replications on the local devices."""
 
 import collections
+import functools
 import threading
 import time
 from collections.abc import Callable, Hashable
@@ -14,8 +15,10 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array
 
 from jaxanova.numerics.runtime import compile_within, compiler_options, is_short, precision
+from jaxanova.numerics.sharing import sharing
 from jaxanova.simulation import measures, replication
 from jaxanova.simulation.conditions import Condition
+from jaxanova.simulation.fingerprint import as_data, digest, identity
 from jaxanova.simulation.replication import LARGEST_BLOCK
 from jaxanova.simulation.study import Method, Study
 
@@ -30,6 +33,13 @@ class Job(NamedTuple):
     fingerprint: str
     dtype: str
     memory: float  # bytes that one call may use on one device
+    settings: str  # a digest of the fields that shape the methods' programs, which other seeds and designs reuse
+    short: bool
+
+    @classmethod
+    def of(cls, study: Study, manifest: dict[str, Any], memory: float) -> "Job":
+        fields = {name: value for name, value in identity(manifest["study"]).items() if name not in ("seed", "design")}
+        return cls(study, manifest["fingerprint"], manifest["dtype"], memory, digest(fields), is_short(_work(study)))
 
 
 class Chunk(NamedTuple):
@@ -105,24 +115,34 @@ def _work(study: Study) -> float:
     return float("inf") if heavy else values * study.replications * resamples / 10
 
 
+def _pads(study: Study, condition: Condition) -> bool:
+    """Whether padding the groups to one size saves more time compiling than it costs running."""
+    sizes, data_sets = condition.sizes, study.replications * len(study.conditions)
+    similar = len(set(sizes)) > 1 and max(sizes) * len(sizes) <= 2 * sum(sizes) and max(sizes) <= 128
+    modest = study.replications <= 8192 and data_sets <= 200_000
+    return similar and (modest or len(set(sizes)) > 6)
+
+
 def _batches(study: Study) -> list[list[Method]]:
-    """Methods that see the same data are compiled together, so that XLA shares their plans and moments."""
+    """Methods that see the same data are compiled together, and share their plans and moments."""
     together = collections.defaultdict(list)
     for method in study.resolved:
         procedure = method.procedure
-        together[type(procedure), procedure.estimands, procedure.resamples or study.n_resamples].append(method)
+        resamples = procedure.resamples or study.n_resamples
+        together[type(procedure), procedure.estimands, procedure.accepts_padding, resamples].append(method)
     return list(together.values())
 
 
-def _lower_methods(job: Job, condition: Condition, methods: list[Method], batch: int, split: Any, shared: Any) -> Any:
+def _lower_methods(job: Job, condition: Condition, methods: list[Method], split: Any, shared: Any, batch: int) -> Any:
     study, first_method = job.study, methods[0].procedure
     block = max(replication.block_size(study, method.procedure) for method in methods)
 
     def one(values: Array, key: Array, where: Any) -> list[Any]:
-        data = replication.place(values, condition.sizes, where, first_method, study.center == "selected")
-        return [
-            measures.needed(method, replication.call(study, method, condition.layout, data, key)) for method in methods
-        ]
+        data = replication.place(
+            values, condition.sizes, where, first_method, study.center == "selected", _pads(study, condition)
+        )
+        with sharing():
+            return [measures.needed(own, replication.call(study, own, condition.layout, data, key)) for own in methods]
 
     def run(first: Array, values: Array, count: Array, condition_key: Array, where: Any) -> Any:
         def work(offset: Array) -> Any:
@@ -146,41 +166,50 @@ def _first_batch(job: Job, methods: list[Method], capacity: int) -> int:
     return min(capacity, methods[0].procedure.cpu_batch, 4 if own_plans else shared)
 
 
-def _run_call(job: Job, condition: Condition, first: int, count: int, rotation: int) -> tuple[list[Any], float]:
-    """Each method's outcomes for `count` replications on every device, and the seconds spent past compiling."""
-    study, capacity, seconds = job.study, _capacity(job, condition), 0.0
-    firsts, key = first + count * np.arange(jax.local_device_count(), dtype=np.int32), condition.key(study.seed)
-    shape = (job.dtype, capacity, condition.sizes, condition.layout)
+def _shape(job: Job, condition: Condition) -> Hashable:
+    return (
+        job.dtype,
+        job.short,
+        _capacity(job, condition),
+        _pads(job.study, condition),
+        condition.sizes,
+        condition.layout,
+    )
 
-    short = is_short(_work(study))
+
+def _draw(job: Job, condition: Condition, firsts: np.ndarray, count: int) -> Array:
+    """`count` data sets on each device, from its own first replication on."""
+    capacity = _capacity(job, condition)
+    batch = min(capacity, LARGEST_BLOCK)
 
     def draw_all(first: Array, count: Array, key: Array, mixing: Array) -> Array:
-        batch = min(capacity, LARGEST_BLOCK)
         draw = jax.vmap(lambda number: replication.draw(condition.populations, condition.sizes, mixing, key, number))
         return _fill(lambda offset: draw(first + offset + jnp.arange(batch, dtype=jnp.int32)), capacity, batch, count)
 
-    drawing = ((firsts,), (np.int32(count), key, condition.mixing.astype(job.dtype)))
-    values = _PROGRAMS.get(
-        (job.fingerprint, short, shape, condition.columns["distribution"]),
-        lambda: _lower(draw_all, *drawing).compile(compiler_options(short)),
-    )(*drawing)
+    arguments = ((firsts,), (np.int32(count), condition.key(job.study.seed), condition.mixing.astype(job.dtype)))
+    name = (_shape(job, condition), digest(as_data(condition.populations)))
+    return _PROGRAMS.get(name, lambda: _lower(draw_all, *arguments).compile(compiler_options(job.short)))(*arguments)
+
+
+def _methods_program(job: Job, condition: Condition, methods: list[Method], arguments: Any) -> Any:
+    def build() -> Any:
+        lower = functools.partial(_lower_methods, job, condition, methods, *arguments)
+        return compile_within(job.memory, _first_batch(job, methods, _capacity(job, condition)), lower, job.short)[0]
+
+    return _PROGRAMS.get((_shape(job, condition), job.memory, job.settings, methods[0].label), build)
+
+
+def _run_call(job: Job, condition: Condition, first: int, count: int, rotation: int) -> tuple[list[Any], float]:
+    """Each method's outcomes for `count` replications on every device, and the seconds spent past compiling."""
+    study, seconds = job.study, 0.0
+    firsts = first + count * np.arange(jax.local_device_count(), dtype=np.int32)
+    values = _draw(job, condition, firsts, count)
     outcomes: dict[str, Any] = {}
     # Threads start at different methods, so that they compile different programs at once.
     for methods in _batches(study)[:: -1 if rotation % 2 else 1]:
-        arguments = (
-            (firsts, values),
-            (np.int32(count), key, replication.placement(study, condition, methods[0].procedure, job.dtype)),
-        )
-
-        def build(methods: list[Method] = methods, arguments: Any = arguments) -> Any:
-            return compile_within(
-                job.memory,
-                _first_batch(job, methods, capacity),
-                lambda batch: _lower_methods(job, condition, methods, batch, *arguments),
-                short,
-            )[0]
-
-        program = _PROGRAMS.get((job.fingerprint, short, job.memory, shape, methods[0].label), build)
+        where = replication.placement(study, condition, methods[0].procedure, job.dtype)
+        arguments = ((firsts, values), (np.int32(count), condition.key(study.seed), where))
+        program = _methods_program(job, condition, methods, arguments)
         began = time.perf_counter()
         found = jax.tree.map(lambda x: x[:, :count].reshape(-1, *x.shape[2:]), jax.device_get(program(*arguments)))
         seconds += time.perf_counter() - began

@@ -128,13 +128,18 @@ def split(values: Array, sizes: Sequence[int]) -> list[Array]:
 
 
 def place(
-    values: Float[Array, "subjects measures"], sizes: Sequence[int], where: Any, procedure: Procedure, selected: bool
+    values: Float[Array, "subjects measures"],
+    sizes: Sequence[int],
+    where: Any,
+    procedure: Procedure,
+    selected: bool,
+    pad: bool = False,
 ) -> Data:
     """Center, scale and shift. Independent groups are sorted first, since none of that reorders them."""
     centers, scales, shifts = where
     if values.shape[1] > 1:
         return tuple((cell - centers[0, j]) * scales[j] + shifts[j] for j, cell in enumerate(split(values, sizes)))
-    groups = Groups.of(split(values[:, 0], sizes))
+    groups = (Groups.in_one_stack if pad and procedure.accepts_padding else Groups.of)(split(values[:, 0], sizes))
     choice = procedure.choose(groups) if selected and len(centers) > 1 else 0
     return groups.transform(
         lambda sample, center, scale, shift: (sample.values - center) * scale + shift,

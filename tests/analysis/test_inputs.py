@@ -103,6 +103,7 @@ def test_lost_and_lookalike_labels_are_reported():
             lambda: ja.anova(MIXED.query("group != 'g2' or time != 't3'"), dv="y", between=["group", "time"]),
             "Cell 'g2:t3' has no values",
         ),
+        (lambda: ja.anova(MIXED.query("group != 'g2' or time != 't3'"), **LONG), "Group 'g2' .* no values for 't3'"),
         (lambda: ja.anova(np.eye(4), within=True, method="depth-trimmed-q"), "at least 6 complete subjects"),
         (lambda: ja.anova(np.arange(12.0).reshape(2, 6) ** 2, within=True, method="WJ"), "too few subjects: 2 for 6"),
         (lambda: ja.anova(np.ones((1001, 3)), within=True, method="skipped-projection"), "at most 1,000 subjects"),

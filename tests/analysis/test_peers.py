@@ -255,13 +255,22 @@ def ours(case):
     raise AssertionError(f"No counterpart of {function}")
 
 
+def is_quick(case):
+    """Every design and trim compiles anew, so the default run takes each function at its usual trim."""
+    if case["data"] not in PEERS["datasets"]:
+        return case["function"] in ("t1way", "lincon") or case["id"] == "welchADF.test/miceData/6"
+    arguments = case["args"]
+    usual = arguments.get("tr", 0.2) == 0.2 and arguments.get("trimming", True)
+    return usual or case["data"] in ("oneway", "two_sample")
+
+
 def cases():
     for case in PEERS["cases"] + PEERS["random_cases"] + REAL_CASES["cases"]:
         if case["function"] == "wilcox.test":
             case = case | {"result": {"estimate": case["result"]["estimate"]}}
         # With unequal groups t1way resamples its ξ in another way than yuen and t1waybt do, whose way is ours.
         if case["id"] != "t1way/oneway/r1":
-            yield pytest.param(case, id=case["id"])
+            yield pytest.param(case, id=case["id"], marks=[] if is_quick(case) else [pytest.mark.slow])
 
 
 @pytest.mark.parametrize("case", list(cases()))

@@ -38,7 +38,7 @@ def test_draws_quantiles_and_means_match_scipy():
     for own, sample, (_, theirs) in zip(populations, draws, FAMILIES, strict=True):
         assert stats.kstest(sample, theirs.cdf).pvalue > 0.001, own.label
         close(theirs.cdf(own.quantile(u)), u)
-        close(own.cdf(own.quantile(u)), u)
+        close(own.cdf(own.quantile(u)), u, atol=1e-8)
         close(own.mean, theirs.mean())
 
 

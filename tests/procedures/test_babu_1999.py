@@ -6,7 +6,7 @@ import pytest
 
 import jaxanova as ja
 from jaxanova.estimators.shape import sorted_skewness
-from tests.support import KEY, close, column, compiled, dataset, only, padded, reference
+from tests.support import KEY, close, column, compiled, dataset, only, optimized, padded, reference
 
 pytestmark = pytest.mark.usefixtures("x64")
 PAPER = reference("babu-1999")
@@ -24,9 +24,9 @@ def accepted(p, null, expected):
 
 @pytest.mark.parametrize("family", ["trimmed", "median"])
 def test_estimates_statistics_and_their_bootstrap(family):
-    test = ja.procedure(f"smooth-{family}", n_resamples=5000 * 4, keep_null=True)
+    test = ja.procedure(f"smooth-{family}", n_resamples=20_000, keep_null=True)
 
-    @jax.jit
+    @optimized
     def everything(groups):
         omnibus = {name: test.replace(statistic=name.replace("_", "-"))(groups, key=KEY) for name in STATISTICS}
         return (

@@ -6,23 +6,30 @@ from scipy import stats
 import jaxanova as ja
 from jaxanova.procedures.scale import aligning_shifts
 from tests.procedures.test_babu_1999 import accepted
-from tests.support import KEY, close, compiled, dataset, only, padded, reference
+from tests.support import KEY, close, compiled, dataset, only, optimized, padded, reference
 
 pytestmark = pytest.mark.usefixtures("x64")
 PAPER = reference("babu-2007")
 
 
-@pytest.mark.parametrize("scheme", ["I", "II"])
-@pytest.mark.parametrize("ties", ["half", "le"])
+@pytest.mark.parametrize(
+    ("scheme", "ties"),
+    [
+        ("II", "half"),
+        ("I", "le"),
+        *(pytest.param(*case, marks=pytest.mark.slow) for case in [("I", "half"), ("II", "le")]),
+    ],
+)
 def test_statistics_and_their_bootstrap(scheme, ties):
     test = ja.procedure("centered-mann-whitney", scheme=scheme, ties=ties, n_resamples=20_000, keep_null=True)
+    both = optimized(lambda groups: (test(groups, key=KEY), test.trend(groups, key=KEY, alternative="decreasing")))
     for name, case in PAPER.items():
         expected, resampled, groups = (
             case["expected_2007"][f"ties_{ties}"],
             case["resampling"][f"{scheme}_ties_{ties}"],
             padded(dataset(name)),
         )
-        omnibus, trend = jax.device_get((test(groups, key=KEY), test.trend(groups, key=KEY, alternative="decreasing")))
+        omnibus, trend = jax.device_get(both(groups))
         for key, value in (omnibus.details | {"T_U": omnibus.statistic, "T_A": trend.statistic}).items():
             close(value, expected[key])
         close(omnibus.estimates, case["expected_2007"]["median"])

@@ -25,7 +25,7 @@ def portable_indices(n):
     return jnp.asarray(np.reshape(found, (500, n)), jnp.int32)
 
 
-@pytest.mark.parametrize("name", PAPER)
+@pytest.mark.parametrize("name", ["C", *(pytest.param(name, marks=pytest.mark.slow) for name in "AB")])
 def test_p_values_on_the_same_resamples_as_r(name):
     x, expected = np.array(PAPER[name]["x"]), PAPER[name]["expected"]
     found = compiled(
@@ -43,6 +43,7 @@ def test_two_conditions():
     close(result.pvalue, PAPER["C"]["expected"]["p_dp_sp_columns_0_1"], atol=0.004)
 
 
+@pytest.mark.slow
 def test_q_with_an_mcd_center_warns_of_its_power():
     report = ja.anova(np.array(PAPER["B"]["x"]), within=True, method="depth-trimmed-q")
     close(only(report)["statistic"], 0.345855, rtol=1e-5)

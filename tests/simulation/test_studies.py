@@ -122,6 +122,14 @@ def test_the_measures_of_estimators_match_theory():
         assert abs(record[name] - value) < 3.5 * record[f"{name}_mcse"] < 0.04, name
 
 
+def test_populations_with_one_name_stay_apart():
+    populations = [lambda key, shape, scale=scale: scale * jax.random.normal(key, shape) for scale in (1, 10)]
+    design = {"sizes": [[4]], "distribution": populations}
+    report = ja.simulate(ja.Study(verb="describe", methods=["mean"], design=design, center="none"))
+    assert column(report, "distribution") == ["lambda", "lambda 2"]
+    close(column(report, "rmse"), [0.5, 5], rtol=0.1)
+
+
 def test_undefined_results_are_counted_and_shown():
     def coin(key, shape):
         return jax.random.bernoulli(key, 0.5, shape)
