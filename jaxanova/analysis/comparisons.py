@@ -8,11 +8,11 @@ import numpy as np
 from jaxanova.analysis import wording
 from jaxanova.analysis.cautions import cautions, explain, status_name
 from jaxanova.analysis.design import Design, read_design
-from jaxanova.analysis.running import check_kept, check_settings, choose_procedure, run
+from jaxanova.analysis.running import check_settings, choose_procedure, run
 from jaxanova.decisions import multiplicity
 from jaxanova.decisions.layout import Family
 from jaxanova.errors import InputError, check_choice, listing
-from jaxanova.procedures.base import MOST_PAIRED_GROUPS, Procedure
+from jaxanova.procedures.base import MOST_PAIRED_GROUPS, Procedure, check_comparisons
 from jaxanova.reports.report import Report
 from jaxanova.reports.tables import Record, Table, plain, show
 
@@ -165,7 +165,7 @@ def pairwise(
         choose_procedure("pairwise", design, method, n_resamples, options),
         design.layout.families(effect, contrasts, control),
     )
-    check_kept(procedure, max(len(family.rows) for family in families))
+    check_comparisons(procedure, max(len(family.rows) for family in families))
     if len(design.layout.responses) > 1:
         if adjust == "single-step":
             raise InputError("Several responses have no single-step adjustment. Use 'hochberg' or 'holm'.")

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from jaxanova.analysis.columns import Columns, as_numbers, is_table, lookalikes, natural_key
+from jaxanova.datasets import Dataset
 from jaxanova.decisions.layout import Factor, Layout
 from jaxanova.errors import InputError, listing
 
@@ -130,10 +131,13 @@ def _from_groups(data: Any, repeated: bool, order: Any, single: bool) -> Design:
             "To read a file, use the command line or pandas."
         )
     groups = dict(data.items()) if hasattr(data, "items") else dict(enumerate(data, 1))
+    groups = {label.item() if isinstance(label, np.generic) else label: group for label, group in groups.items()}
     if groups and not any(hasattr(group, "__len__") for group in groups.values()):
         groups = {1: list(groups.values())}
     # A bundled data set knows what its groups and values are called.
-    name, outcome = (data.between, data.dv) if hasattr(data, "dv") else ("within" if repeated else "group", "value")
+    name, outcome = (
+        (data.between, data.dv) if isinstance(data, Dataset) else ("within" if repeated else "group", "value")
+    )
     _check_order(order, [name])
     factor = _reordered(Factor(name, tuple(groups)), order, True)[0]
     layout = Layout((), (factor,)) if repeated else Layout((factor,), (), (outcome,))
@@ -232,6 +236,8 @@ def read_design(
     single: bool = False,
 ) -> Design:
     """`single` allows one group, for describing it."""
+    if isinstance(data, Dataset) and (dv, between) == (data.dv, data.between):
+        dv = between = None
     if dv is None and between is None and subject is None and (within is None or within is True):
         return _from_groups(data, within is True, order, single)
     columns, wide = Columns.of(data), dv is None

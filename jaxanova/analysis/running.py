@@ -16,9 +16,6 @@ from jaxanova.numerics.runtime import compiler_options, is_short, precision, wid
 from jaxanova.procedures import catalog
 from jaxanova.procedures.base import MOST_RESAMPLES, Procedure, check_size
 
-MOST_DRAWS = 20_000_000_000
-MOST_KEPT_STATISTICS = 100_000_000
-
 
 def check_settings(alpha: float, seed: int, n_resamples: int | None) -> None:
     check_between("alpha", alpha, 0, 1)
@@ -35,7 +32,7 @@ def choose_procedure(
         catalog.default_method(verb, kind) if method is None else method, **counted, **options
     )
     catalog.check_fits(procedure, verb, kind)
-    check_size(procedure, len(design.measure_labels), max(map(len, design.cells)))
+    check_size(procedure, [len(cell) for cell in design.cells], design.layout.measures)
     fewest = procedure.fewest_subjects(design.layout.measures)
     for label, cell in zip(design.cell_labels, design.cells, strict=True):
         if len(cell) < fewest:
@@ -44,11 +41,6 @@ def choose_procedure(
                 f"{procedure.label} needs at least {fewest} complete subjects here, but {where} "
                 f"has {len(cell)}. Add subjects, or use WJB10."
             )
-    if (draws := _work(procedure, design)) > MOST_DRAWS:
-        raise InputError(
-            f"That would resample {draws:,} values; the limit is {MOST_DRAWS:,}. "
-            "Lower n_resamples, or use a method without resampling."
-        )
     return procedure
 
 
@@ -60,14 +52,6 @@ def _effort(procedure: Procedure, design: Design) -> float:
     """How many numbers each resampled value gives rise to."""
     cost = getattr(procedure.estimands[0], "cost", None)
     return cost(*design.cells[0].shape) / design.cells[0].size if cost else max(len(design.cells) ** 2 / 16, 1)
-
-
-def check_kept(procedure: Procedure, statistics: int) -> None:
-    if statistics * (procedure.resamples or 0) > MOST_KEPT_STATISTICS:
-        raise InputError(
-            f"{statistics:,} comparisons allow at most "
-            f"{MOST_KEPT_STATISTICS // statistics:,} resamples. Lower n_resamples."
-        )
 
 
 def _call(

@@ -100,9 +100,7 @@ def parse_column(
     delimiter: str | None,
     elsewhere: Callable[[], str | None],
 ) -> list[Any]:
-    """Text cells as floats; other cells are left as they are. `elsewhere` gives the mark of the file's other
-    columns.
-    """
+    """Text cells as floats, and others as they are. `elsewhere` gives the decimal mark of the other columns."""
 
     def describe(text: str) -> str:
         return f"Column {name!r} has {text!r} at {place(list(cells).index(text))}"

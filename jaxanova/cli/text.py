@@ -85,9 +85,7 @@ def _split(text: str, delimiter: str) -> Iterator[Row]:
 
 
 def _fit(text: str, delimiter: str, named: Sequence[str], settings: Settings) -> tuple[bool, int, float]:
-    """How well a delimiter works: whether it splits the header, the named columns it finds, and the share of
-    rows as wide.
-    """
+    """Whether a delimiter splits the header, the named columns that it finds, and the share of rows as wide."""
     try:
         rows = list(itertools.islice(_split(text, delimiter), 200 + (settings.header_row or 0)))
         start = find_header(rows, named, settings.header_row) if rows else 0

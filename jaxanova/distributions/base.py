@@ -66,9 +66,7 @@ class Distribution:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Empirical(Distribution):
-    """The values of a sample, each equally likely. With `smooth`, draws fill the gaps between them, and so do
-    not tie.
-    """
+    """The values of a sample, each equally likely. With `smooth`, draws fill the gaps and so do not tie."""
 
     name = "empirical"
     values: Any

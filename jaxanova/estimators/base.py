@@ -13,10 +13,14 @@ from jaxanova.numerics.arrays import as_float, cast, positions
 from jaxanova.numerics.groups import Sample
 
 
-def of_vector(measure: Callable[[Sample], Array], x: ArrayLike) -> Float[Array, ""]:
+@eqx.filter_jit
+def _measured(measure: Callable[..., Array], x: Array, *settings: Any) -> Array:
+    return jnp.where(jnp.isnan(x).any(), jnp.nan, measure(Sample.of(x), *settings))
+
+
+def of_vector(measure: Callable[..., Array], x: ArrayLike, *settings: Any) -> Float[Array, ""]:
     """Apply a measure of sorted samples to any vector. A NaN gives NaN: it is never sorted as if large."""
-    x = as_float(x)
-    return jnp.where(jnp.isnan(x).any(), jnp.nan, measure(Sample.of(x)))
+    return _measured(measure, as_float(x), *settings)
 
 
 class Estimator(eqx.Module):

@@ -25,12 +25,13 @@ def median_deviations(sample: Sample) -> Float[Array, "width *batch"]:
     return (sample.values - low) - (sample.at(sample.size // 2) - low) / 2
 
 
-def sorted_mad(sample: Sample, median: Array) -> Float[Array, "*batch"]:
+def sorted_mad(sample: Sample, median: Any = None) -> Float[Array, "*batch"]:
     """The MAD without a second sort.
 
     The k values nearest the median are neighbors, so the k-th smallest deviation is the least,
     over all windows of k neighbors, of the larger deviation at the window's ends.
     """
+    median = sorted_median(sample) if median is None else median
 
     def kth_deviation(k: Any) -> Array:
         if isinstance(k, int):
@@ -115,7 +116,7 @@ def median(x: ArrayLike) -> Float[Array, ""]:
 
 def mad(x: ArrayLike) -> Float[Array, ""]:
     """The median absolute deviation from the median, not rescaled."""
-    return of_vector(lambda sample: sorted_mad(sample, sorted_median(sample)), x)
+    return of_vector(sorted_mad, x)
 
 
 def median_standard_error(x: ArrayLike) -> Float[Array, ""]:

@@ -98,7 +98,7 @@ def trimmed_mean(
 
 def winsorized_variance(x: ArrayLike, trim: float = 0.2) -> Float[Array, ""]:
     """The variance, with divisor n − 1, after clipping a vector to the range that trimming keeps."""
-    return of_vector(lambda sample: winsorized_moment(sample, TrimmedMean(trim), 2), x)
+    return of_vector(winsorized_moment, x, TrimmedMean(trim), 2)
 
 
 def trimmed_standard_error(x: ArrayLike, trim: float = 0.2) -> Float[Array, ""]:

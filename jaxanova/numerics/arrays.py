@@ -31,6 +31,12 @@ def as_float(x: ArrayLike) -> Float[Array, "..."]:
     return lax.convert_element_type(x, x.dtype if x.dtype in (jnp.float32, jnp.float64) else jnp.result_type(float))
 
 
+def compiled_for_arrays(fn: Callable[..., T]) -> Callable[..., T]:
+    """`jit` for a public function, whose first argument may be any list of numbers."""
+    compiled = eqx.filter_jit(fn)
+    return functools.wraps(fn)(lambda x, *arguments, **options: compiled(as_float(x), *arguments, **options))
+
+
 def cast(x: ArrayLike, like: Array) -> Float[Array, "..."]:
     return jnp.asarray(x).astype(like.dtype)
 
@@ -70,9 +76,7 @@ def on_cpu(fast: Callable[..., T], elsewhere: Callable[..., T], *operands: Any) 
 
 
 def fold(combine: Callable[[Array, Array], Array], x: Array) -> Array:
-    """Reduce the first axis by `jnp.add`, `jnp.minimum` or `jnp.maximum`, in pieces so short that `x` is never
-    stored.
-    """
+    """Reduce the first axis by `jnp.add`, `minimum` or `maximum`, in pieces so short that `x` is never stored."""
     reduce: Any = {jnp.add: lax.reduce_sum, jnp.minimum: lax.reduce_min, jnp.maximum: lax.reduce_max}[combine]  # type: ignore[index]
     length = FUSED_LENGTH if len(x) <= 20 * FUSED_LENGTH else len(x)
     return functools.reduce(combine, (reduce(x[start : start + length], (0,)) for start in range(0, len(x), length)))

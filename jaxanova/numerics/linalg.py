@@ -1,10 +1,15 @@
-"""Mahalanobis distances that report a singular covariance instead of returning noise."""
+"""Small dense linear algebra that reports a singular covariance instead of returning noise.
+
+It is written out, not left to LAPACK. jaxlib's batched LAPACK calls wait on the thread pool that
+they themselves run on, so several at once can hang a CPU for good.
+"""
 
 import jax.numpy as jnp
-from jax.scipy.linalg import solve_triangular
+import numpy as np
+from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from jaxanova.numerics.arrays import positive_or_one
+from jaxanova.numerics.arrays import positive_or_one, take
 
 
 def _pivot_floor(like: Array) -> float:
@@ -13,10 +18,36 @@ def _pivot_floor(like: Array) -> float:
 
 def whiten(covariance: Float[Array, "q q"], vectors: Float[Array, "q k"]) -> Float[Array, "q k"]:
     """L⁻¹ · vectors, with L Lᵀ the covariance; NaN if that is singular."""
-    scale = jnp.sqrt(positive_or_one(jnp.diagonal(covariance)))
-    root = jnp.linalg.cholesky(covariance / scale / scale[:, None])
-    regular = (jnp.diagonal(root) ** 2 > _pivot_floor(root) / 100).all()
-    return jnp.where(regular, solve_triangular(root, vectors / scale[:, None], lower=True), jnp.nan)
+    size, floor = len(covariance), _pivot_floor(covariance) / 100 * jnp.diagonal(covariance)
+
+    def eliminate(rows: Array, k: Array) -> tuple[Array, Array]:
+        row = take(rows, k)
+        pivot = take(row, k)
+        row = row / jnp.sqrt(jnp.where(pivot > take(floor, k), pivot, jnp.nan))
+        return rows - row[:size, None] * row, row[size:]
+
+    start = jnp.concatenate([covariance, vectors], axis=1)
+    return lax.scan(eliminate, start, jnp.arange(size, dtype=jnp.int32))[1]
+
+
+def eigenvectors(symmetric: Float[Array, "p p"]) -> Float[Array, "p p"]:
+    """In columns, in no particular order, by Jacobi's rotations."""
+    identity = jnp.eye(len(symmetric), dtype=symmetric.dtype)
+
+    def rotate(state: tuple[Array, Array], pair: Array) -> tuple[tuple[Array, Array], None]:
+        (matrix, vectors), (i, j) = state, pair
+        angle = jnp.nan_to_num(jnp.arctan(2 * matrix[i, j] / (matrix[i, i] - matrix[j, j]))) / 2
+        cos, sin = jnp.cos(angle), jnp.sin(angle)
+
+        def turn_columns(x: Array) -> Array:
+            first, second = cos * x[:, i] + sin * x[:, j], cos * x[:, j] - sin * x[:, i]
+            return x.at[:, i].set(first).at[:, j].set(second)
+
+        return (turn_columns(turn_columns(matrix).T), turn_columns(vectors)), None
+
+    # Convergence is quadratic, so ten sweeps are ample for the twenty columns that procedures allow.
+    pairs = jnp.asarray(np.tile(np.column_stack(np.triu_indices(len(symmetric), 1)), (10, 1)), jnp.int32)
+    return lax.scan(rotate, (symmetric, identity), pairs)[0][1]
 
 
 def mahalanobis_many(

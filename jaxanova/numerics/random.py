@@ -5,6 +5,8 @@ padding, batching, devices or JAX's settings. The rounds are unrolled here becau
 them as a loop on CPUs, ten times slower.
 """
 
+import functools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -52,6 +54,7 @@ def words(key: PRNGKeyArray, stream: ArrayLike, row: ArrayLike, column: ArrayLik
     return threefry((data[0] + (stream + np.uint32(1)) * _STREAM_STEP, data[1]), (row, column))
 
 
+@jax.jit
 def subkey(key: PRNGKeyArray, stream: ArrayLike, number: ArrayLike = 0) -> PRNGKeyArray:
     """A new key for each (stream, number), independent of the words that `key` gives."""
     data = jnp.stack(words(key, stream, np.uint32(0xFFFFFFFF), number), axis=-1)
@@ -76,6 +79,10 @@ def unit_interval(pair: Words, dtype: DTypeLike) -> Float[Array, "..."]:
     return (leading + (trailing + 0.5) * 2.0**-29) * 2.0**-23
 
 
+@functools.partial(jax.jit, static_argnums=(1, 2, 3))
+def _uniform(key: PRNGKeyArray, count: int, dtype: DTypeLike, stream: int) -> Float[Array, " count"]:
+    return stored(unit_interval(words(key, stream, jnp.arange(count, dtype=jnp.uint32), 0), dtype))
+
+
 def uniform(key: PRNGKeyArray, shape: tuple[int, ...], dtype: DTypeLike, stream: int = 0) -> Float[Array, "..."]:
-    rows = jnp.arange(int(np.prod(shape)), dtype=jnp.uint32)
-    return stored(unit_interval(words(key, stream, rows, 0), dtype)).reshape(shape)
+    return _uniform(key, int(np.prod(shape)), dtype, stream).reshape(shape)

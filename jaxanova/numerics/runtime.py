@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import os
+import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -20,6 +21,7 @@ _EVERY_PROGRAM: dict[str, Any] = {
 _SHORT_PROGRAM = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
 _LONG_PROGRAM = {"xla_backend_optimization_level": 3, "xla_cpu_use_fusion_emitters": True}
 _SHORT_WORK = 2e6
+_LAPACK = threading.Lock()
 
 
 def widest_dtype() -> np.dtype:
@@ -59,11 +61,23 @@ def compiler_options(short: bool = False) -> dict[str, Any]:
     return dict(_known(tuple(wanted.items())))
 
 
+def _guarded(compiled: Any) -> Any:
+    """Run one at a time a program in which a user's function calls LAPACK; `linalg` says why."""
+    if "lapack_" not in (compiled.as_text() or ""):
+        return compiled
+
+    def alone(*arguments: Any) -> Any:
+        with _LAPACK:
+            return jax.block_until_ready(compiled(*arguments))
+
+    return alone
+
+
 def compile_within(budget: float, batch: int, lower: Callable[[int], Any], short: bool = False) -> tuple[Any, int]:
     """Compile `lower(batch)`, halving the batch until XLA says that it needs at most `budget` bytes."""
     while True:
         compiled = lower(batch).compile(compiler_options(short))
         needed = getattr(compiled.memory_analysis(), "temp_size_in_bytes", 0)
         if needed <= budget or batch == 1:
-            return compiled, batch
+            return _guarded(compiled), batch
         batch = max(batch >> int(np.ceil(np.log2(needed / budget))), 1)

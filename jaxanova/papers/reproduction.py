@@ -20,7 +20,7 @@ _HERE = Path(__file__).parent
 # A wheel carries the study files here; a checkout has them at its top.
 CONFIGS = _HERE / "configs" if (_HERE / "configs").is_dir() else _HERE.parent.parent / "configs"
 # In full and with `quick`, for tables that would take hours.
-_FEWER_REPLICATIONS = {"wilcox-2016-table-3": (128, 8)}
+_FEWER_REPLICATIONS = {"wilcox-2016-table-3": (64, 8)}
 _ERRORS_ALLOWED = 3
 
 
@@ -109,18 +109,12 @@ def _compare(paper: str, cell: dict[str, str], results: list[Record], printed_re
     else:
         joint, rounding = error * math.sqrt(1 + replications / printed_replications), 0.005
     allowed = _ERRORS_ALLOWED * joint + rounding
-    return _record(
-        paper,
-        cell["table"],
-        item,
-        printed,
-        value,
-        allowed,
-        cell["reason"],
-        mcse=error,
-        replications=replications,
-        measure=cell["measure"],
-    )
+    simulated = {"mcse": error, "replications": replications, "measure": cell["measure"]}
+    record = _record(paper, cell["table"], item, printed, value, allowed, cell["reason"], **simulated)
+    # With so few replications that even 0 would pass, agreement shows nothing.
+    if record["verdict"] == "reproduces" and replications < printed_replications and 0 < printed <= allowed:
+        record["verdict"] = "inconclusive"
+    return record
 
 
 def _tables(
@@ -136,6 +130,8 @@ def _tables(
 
 def _summary(records: list[Record]) -> str:
     agreeing = sum(record["verdict"] == "reproduces" for record in records)
+    differing = sum(record["verdict"] == "differs" for record in records)
+    rest = f" The other {len(records) - agreeing - differing} had too few replications to tell."
     gaps = [
         r["recomputed"] - r["printed"]
         for r in records
@@ -148,7 +144,8 @@ def _summary(records: list[Record]) -> str:
         else ""
     )
     return (
-        f"{agreeing} of {len(records)} printed values reproduce.{rms} A simulated value "
+        f"{agreeing} of {len(records)} printed values reproduce and {differing} differ."
+        f"{rest * (agreeing + differing < len(records))}{rms} A simulated value "
         f"reproduces if it is within {_ERRORS_ALLOWED} "
         "standard errors of the two runs together, and a worked example if it is within one unit of its last digit."
     )
@@ -201,7 +198,7 @@ def reproduce(
             "table": table,
             "replications": own[0]["replications"],
             "values": len(own),
-            "reproduce": sum(r["verdict"] == "reproduces" for r in own),
+            **collections.Counter(record["verdict"] for record in own),
         }
         for (name, table), own in parts.items()
     ]
@@ -211,7 +208,7 @@ def reproduce(
         Table(
             rows, [*["paper"] * (len(cells) > 1), "table", "item", "printed", "recomputed", "mcse", "verdict", "note"]
         ),
-        Table(overview, list(overview[0])),
+        Table(overview, ["paper", "table", "replications", "values", "reproduces", "differs", "inconclusive"]),
     ]
     shown += [
         Table([{"note": number, "reason": reason} for number, reason in enumerate(reasons, 1)], ["note", "reason"])

@@ -87,8 +87,8 @@ def power(records: list[Record], axis: str, by: list[str], target: float | None 
 def agreement(records: list[Record]) -> Figure:
     figure, (ax,) = canvas(6, 6)
     entries = {}
-    for agrees, color, name in ((True, BLUE, "reproduces"), (False, RED, "differs")):
-        own = [record for record in records if (record["verdict"] == "reproduces") == agrees]
+    for color, name in ((BLUE, "reproduces"), (RED, "differs"), (GRAY, "inconclusive")):
+        own = [record for record in records if record["verdict"] == name]
         entries[f"{name} ({len(own)})"] = ax.scatter(
             [r["printed"] for r in own], [r["recomputed"] for r in own], s=14, color=color, alpha=0.7, linewidths=0
         )

@@ -31,6 +31,8 @@ REPEATED = ("within", "mixed")
 CROSSED = ("one-way", "factorial", *REPEATED)
 ALTERNATIVES = ("increasing", "decreasing", "two-sided")
 MOST_RESAMPLES = 1_000_000
+MOST_DRAWS = 20_000_000_000
+MOST_KEPT_STATISTICS = 100_000_000
 MOST_GROUPS = 1_000
 MOST_PAIRED_GROUPS = 100
 
@@ -269,8 +271,21 @@ def _apply(procedure: Procedure, hook: str, data: Any, key: PRNGKeyArray | None,
 _compiled = eqx.filter_jit(_apply)
 
 
-def check_size(procedure: Procedure, groups: int, subjects: int) -> None:
-    """Refuse at once what would take hours, because the method's cost is quadratic."""
+def check_comparisons(procedure: Procedure, count: int) -> None:
+    if count * (procedure.resamples or 0) > MOST_KEPT_STATISTICS:
+        raise InputError(
+            f"{count:,} comparisons allow at most {MOST_KEPT_STATISTICS // count:,} resamples. Lower n_resamples."
+        )
+
+
+def check_size(procedure: Procedure, sizes: Sequence[int], measures: int) -> None:
+    """Refuse at once what would take hours."""
+    groups, subjects = len(sizes) * measures, max(sizes)
+    if (draws := sum(sizes) * measures * (procedure.resamples or 1)) > MOST_DRAWS:
+        raise InputError(
+            f"{procedure.label} would resample {draws:,} values; the limit is {MOST_DRAWS:,}. "
+            "Lower n_resamples, or use a method without resampling."
+        )
     if groups > procedure.most_groups:
         raise InputError(
             f"{procedure.label} takes at most {procedure.most_groups:,} groups or conditions, not {groups:,}. "

@@ -1,6 +1,5 @@
 """Rank procedures: the adaptive ones of Hill, Padmanabhan & Puri (1988), and the classical ones that they contain."""
 
-from collections.abc import Callable
 from typing import Any
 
 import jax.numpy as jnp
@@ -8,7 +7,7 @@ import numpy as np
 from jax.scipy import special
 from jaxtyping import Array, PRNGKeyArray
 
-from jaxanova.errors import check_choice, check_flag
+from jaxanova.errors import check_choice
 from jaxanova.estimators import shape
 from jaxanova.estimators.quantiles import sorted_median
 from jaxanova.numerics.arrays import option
@@ -16,30 +15,21 @@ from jaxanova.numerics.groups import Groups, Sample
 from jaxanova.numerics.status import Status
 from jaxanova.numerics.studentized import normal_range_quantile, normal_range_tail
 from jaxanova.numerics.tails import chi2_tail
-from jaxanova.procedures.base import MOST_GROUPS, MOST_PAIRED_GROUPS, ONE_WAY, Resampling, by_alternative, data_faults
+from jaxanova.procedures.base import MOST_GROUPS, MOST_PAIRED_GROUPS, ONE_WAY, by_alternative, data_faults
 from jaxanova.procedures.families import PairsOnly
+from jaxanova.procedures.permuting import Permuting
 from jaxanova.procedures.results import Comparisons, Result, comparisons, result
-from jaxanova.resampling.plans import map_permutations, map_resamples
 from jaxanova.resampling.pvalues import pvalue
 from jaxanova.statistics import ranks, scores
 
 
-class RankProcedure(Resampling):
+class RankProcedure(Permuting):
     """Wilcoxon scores. The model is one shape and one scale for all groups, which differ only by shifts."""
-
-    permutation: bool = option(False)
 
     compared = "rank-based locations"
     exchangeable = True
     intervals = "range of normals"
     most_groups = MOST_PAIRED_GROUPS
-
-    def __check_init__(self) -> None:
-        check_flag("permutation", self.permutation)
-
-    @property
-    def resamples(self) -> int | None:
-        return int(self.n_resamples) if self.permutation else None
 
     def _family(self, groups: Groups) -> tuple[Any, dict[str, Any]]:
         """The score family's code, and what the result should say of how it was chosen."""
@@ -47,14 +37,6 @@ class RankProcedure(Resampling):
 
     def _trend_statistic(self, groups: Groups) -> tuple[Array, dict[str, Array]]:
         raise NotImplementedError
-
-    def _permuted(self, statistic: Callable[[Groups], Array], groups: Groups, key: PRNGKeyArray) -> Array | None:
-        if not self.permutation:
-            return None
-        pool = groups.pooled()
-        return map_resamples(
-            lambda draws: map_permutations(statistic, draws, groups, pool), key, self.n_resamples, 8 * pool.width
-        )
 
     def _result(self, statistic: Array, p: Array, groups: Groups, details: dict[str, Array], **fields: Any) -> Result:
         faults, shared = [*data_faults(groups), (jnp.isnan(statistic), Status.ZERO_SPREAD)], self._family(groups)[1]

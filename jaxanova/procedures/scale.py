@@ -4,7 +4,6 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from jaxanova.errors import check_flag
 from jaxanova.estimators.interpolated import mean_deviation
 from jaxanova.estimators.quantiles import median_deviations
 from jaxanova.estimators.shift import hodges_lehmann
@@ -12,10 +11,10 @@ from jaxanova.numerics.arrays import matmul, option, tie_tolerance
 from jaxanova.numerics.groups import Groups, Sample
 from jaxanova.numerics.status import Status
 from jaxanova.numerics.tails import chi2_tail
-from jaxanova.procedures.base import MOST_PAIRED_GROUPS, ONE_WAY, Procedure, Resampling, data_faults
+from jaxanova.procedures.base import MOST_PAIRED_GROUPS, ONE_WAY, Procedure, data_faults
 from jaxanova.procedures.classical import classic_f
+from jaxanova.procedures.permuting import Permuting
 from jaxanova.procedures.results import Result, result
-from jaxanova.resampling.plans import map_permutations, map_resamples
 from jaxanova.resampling.pvalues import pvalue
 from jaxanova.statistics.ranks import fligner_killeen
 
@@ -54,7 +53,7 @@ def aligning_shifts(groups: Groups) -> Float[Array, " groups"]:
     return matmul(upper - upper.T, groups.n) / groups.n.sum()
 
 
-class FlignerKilleen(ScaleTest, Resampling):
+class FlignerKilleen(ScaleTest, Permuting):
     """The median-centered Fligner–Killeen test, referred to permutations of the aligned groups or to χ²."""
 
     permutation: bool = option(True)
@@ -63,24 +62,11 @@ class FlignerKilleen(ScaleTest, Resampling):
     citation = "Conover, Johnson & Johnson (1981), Technometrics 23, 351–361."
     most_groups = MOST_PAIRED_GROUPS
 
-    def __check_init__(self) -> None:
-        check_flag("permutation", self.permutation)
-
-    @property
-    def resamples(self) -> int | None:
-        return int(self.n_resamples) if self.permutation else None
-
     def _test(self, groups: Groups, key: PRNGKeyArray) -> Result:
         observed, df, null = fligner_killeen(groups), len(groups) - 1, None
         if self.permutation:
-            pool = groups.transform(lambda sample, shift: sample.values - shift, aligning_shifts(groups)).pooled()
-            null = map_resamples(
-                lambda draws: map_permutations(fligner_killeen, draws, groups, pool),
-                key,
-                self.n_resamples,
-                8 * pool.width,
-            )
-            null = jnp.nan_to_num(null)
+            aligned = groups.transform(lambda sample, shift: sample.values - shift, aligning_shifts(groups))
+            null = self._permuted(lambda permuted: jnp.nan_to_num(fligner_killeen(permuted)), aligned, key)
         p = chi2_tail(observed, df) if null is None else pvalue(null, observed, self.pvalue_rule)
         faults = [*data_faults(groups), (jnp.isnan(observed), Status.ZERO_SPREAD)]
         return result(observed, p, faults, groups.map(mean_deviation), df1=df, null=null)

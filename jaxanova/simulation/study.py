@@ -15,7 +15,7 @@ from jaxanova.decisions.multiplicity import ADJUSTMENTS
 from jaxanova.errors import InputError, check_between, check_choice, check_whole, unknown
 from jaxanova.estimators.named import as_estimator
 from jaxanova.procedures import catalog
-from jaxanova.procedures.base import ALTERNATIVES, MOST_RESAMPLES, Procedure, check_size
+from jaxanova.procedures.base import ALTERNATIVES, MOST_RESAMPLES, Procedure, check_comparisons, check_size
 from jaxanova.procedures.estimation import Estimation
 from jaxanova.procedures.repeated import TrimmedDifferences
 from jaxanova.resampling.pvalues import RULES
@@ -108,24 +108,24 @@ class Study:
             raise InputError("Only tests take several alphas. For comparisons or estimators, give one number.")
         if self.alternative != "increasing" and not any(method.verb == "trend" for method in self.resolved):
             raise InputError('alternative applies to trends only. Add verb = "trend", or remove it.')
-        shapes = {(condition.layout, min(condition.sizes), max(condition.sizes)) for condition in self.conditions}
+        shapes = dict.fromkeys((condition.layout, condition.sizes) for condition in self.conditions)
         for method in self.resolved:
-            for layout, smallest, largest in shapes:
-                self._check_method(method, layout, smallest, largest)
+            for layout, sizes in shapes:
+                self._check_method(method, layout, sizes)
             if isinstance(method.procedure, TrimmedDifferences):
                 self._check_exchangeable(method)
 
-    def _check_method(self, method: Method, layout: Layout, smallest: int, largest: int) -> None:
+    def _check_method(self, method: Method, layout: Layout, sizes: tuple[int, ...]) -> None:
         catalog.check_fits(method.procedure, method.verb, layout.kind)
         if method.verb != "describe" and np.prod(layout.shape) < 2:
             raise InputError(f"{method.label} compares groups, so each list in design.sizes needs two or more sizes.")
-        check_size(method.procedure, int(np.prod(layout.shape)), largest)
-        if smallest < (fewest := method.procedure.fewest_subjects(layout.measures)):
+        check_size(method.procedure, sizes, layout.measures)
+        if min(sizes) < (fewest := method.procedure.fewest_subjects(layout.measures)):
             raise InputError(
-                f"{method.label} needs at least {fewest} subjects here, not {smallest}. Raise design.sizes."
+                f"{method.label} needs at least {fewest} subjects here, not {min(sizes)}. Raise design.sizes."
             )
         if method.verb == "pairwise":
-            self.families(layout)
+            check_comparisons(method.procedure, max(len(family.rows) for family in self.families(layout)))
 
     def _check_exchangeable(self, method: Method) -> None:
         if any(

@@ -27,7 +27,8 @@ def test_the_2002_study_is_whole():
 
 def test_a_table_and_the_examples_get_verdicts(tmp_path):
     report = ja.reproduce("babu-1999", quick=True, tables=["table-2"])
-    assert column(report, "verdict") == ["reproduces"] * 10
+    assert set(column(report, "verdict")) == {"reproduces", "inconclusive"}
+    assert column(report, "replications") == [200] * 10
     assert report.plot(path=tmp_path / "agreement.png").axes[0].get_xlabel() == "printed rate"
     differing = [
         (record["printed"], round(record["recomputed"], 2))

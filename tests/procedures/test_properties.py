@@ -91,8 +91,10 @@ def test_lowering_for_accelerators_in_float32(name):
     with jax.enable_x64(False):
         pvalues = jax.vmap(lambda *arguments: [own.pvalue for own in every_verb(*arguments)], in_axes=(0, 0, None))
         module = jax.export.export(jax.jit(pvalues), platforms=["cuda", "tpu"])(*shapes, KEY).mlir_module()
-    assert "callback" not in module
+    assert "custom_call" not in module, "no callbacks, and no LAPACK"
     assert "f64" not in module
+    assert "inlineable" not in module, "a CPU trick reached the accelerators"
+    assert "dot_general" in module or not name.startswith(("WJB", "smooth"))
 
 
 def test_composition_as_documented():

@@ -1,5 +1,7 @@
 """Each family's level and coverage, against independent recomputations of the papers' designs."""
 
+import pytest
+
 import jaxanova as ja
 from tests.support import within_error
 
@@ -62,3 +64,11 @@ def test_the_default_holds_its_level_in_a_skewed_mixed_design():
         ("time", True),
         ("group:time", True),
     ]
+
+
+@pytest.mark.slow
+def test_projection_depth_with_skipped_means():
+    design = {"sizes": [[20]], "scales": [[1, 1, 1, 1], [1, 1, 1, 4]]}
+    equal, unequal = run(["skipped-projection"], design, 1000, within={"condition": 4}, pvalue_rule="proportion")
+    assert within_error(equal, 0.0633, 1500)
+    assert within_error(unequal, 0.0687, 1500)

@@ -76,7 +76,7 @@ class MultivariateEstimator(eqx.Module):
 
     def __call__(self, x: ArrayLike, *, key: PRNGKeyArray | None = None) -> Float[Array, " p"]:
         x = as_rows(x)
-        center = self.fit(x, jnp.asarray(key_from_seed(0)) if key is None else key).center
+        center = eqx.filter_jit(self.fit)(x, jnp.asarray(key_from_seed(0)) if key is None else key).center
         return jnp.where(jnp.isfinite(x).all(), center, jnp.nan)
 
 

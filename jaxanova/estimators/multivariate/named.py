@@ -24,9 +24,7 @@ SETTINGS = ("scaling", "center", "starts", "steps", *named.SETTINGS)
 
 
 def as_multivariate(estimator: Any, **settings: Any) -> MultivariateEstimator:
-    """From a name with its settings, a module, or a function of a matrix. Names of one-sample estimators apply
-    by column.
-    """
+    """From a name with its settings, a module, or a function of a matrix. One-sample estimators apply by column."""
     if isinstance(estimator, Estimator) or (isinstance(estimator, str) and estimator in named.NAMES):
         return Marginal(named.as_estimator(estimator, **settings))
     if not isinstance(estimator, str):

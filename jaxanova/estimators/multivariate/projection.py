@@ -10,7 +10,16 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from jaxanova.errors import check_choice
 from jaxanova.estimators.multivariate.base import chi2_quantile, median_and_mad, median_of
-from jaxanova.numerics.arrays import as_float, count, fold, positive_or_one, stored, tame, tie_tolerance, total
+from jaxanova.numerics.arrays import (
+    compiled_for_arrays,
+    count,
+    fold,
+    positive_or_one,
+    stored,
+    tame,
+    tie_tolerance,
+    total,
+)
 from jaxanova.numerics.ordering import COMPARE_LENGTH, neighbors, of_order_statistics, sort, tie_span
 
 SCALINGS = ("sqrt_mad", "mad", "none")
@@ -25,9 +34,9 @@ def _between(outer: Array, inner: Array, share: float) -> Array:
     return outer + share * (inner - outer)
 
 
-def ideal_fourths(x: ArrayLike) -> tuple[Array, Array]:
+@compiled_for_arrays
+def ideal_fourths(x: Array) -> tuple[Array, Array]:
     """The lower and upper ideal fourths along the first axis, of at least three values."""
-    x = as_float(x)
     k, share = _depth_of_fourths(len(x))
     low, high = neighbors(x, (k, len(x) - k))
     return _between(*low, share), _between(*high[::-1], share)
@@ -60,18 +69,19 @@ def flag_outliers(x: Float[Array, "n p *batch"], scaling: str) -> tuple[Bool[Arr
     return stored(count(jnp.moveaxis(lengths > limit, 1, 0))) > 0, median, zero_mad & (scaling != "none")
 
 
-def projection_outliers(x: ArrayLike, scaling: str = "sqrt_mad") -> Bool[Array, " n"]:
+@compiled_for_arrays
+def projection_outliers(x: Array, scaling: str = "sqrt_mad") -> Bool[Array, " n"]:
     """Flag the rows that a boxplot rule finds outlying along the direction of some row."""
     check_choice("scaling", scaling, SCALINGS)
-    return flag_outliers(as_float(x), scaling)[0]
+    return flag_outliers(x, scaling)[0]
 
 
-def projection_distance(x: ArrayLike, center: ArrayLike | None = None) -> Float[Array, " n"]:
+@compiled_for_arrays
+def projection_distance(x: Array, center: ArrayLike | None = None) -> Float[Array, " n"]:
     """Each row's largest projection, in interquartile ranges; NaN if no direction has any spread.
 
     `center` defaults to the column medians.
     """
-    x = as_float(x)
     lengths = stored(jnp.abs(_projections(x - (median_of(x) if center is None else jnp.asarray(center, x.dtype)))))
     low, high = ideal_fourths(lengths)
     usable = high - low > tie_tolerance(x.dtype) * high
@@ -79,9 +89,9 @@ def projection_distance(x: ArrayLike, center: ArrayLike | None = None) -> Float[
     return jnp.where(usable.any(0), distance, jnp.nan)
 
 
-def depth_counts(x: ArrayLike, center: ArrayLike | None = None) -> Int[Array, " n"]:
+@compiled_for_arrays
+def depth_counts(x: Array, center: ArrayLike | None = None) -> Int[Array, " n"]:
     """n times each row's approximate halfspace depth. `center` defaults to the column medians."""
-    x = as_float(x)
     u = x - (median_of(x) if center is None else jnp.asarray(center, x.dtype))
     projected = stored(_projections(u))
     # The slack keeps duplicate rows tied, however their products were rounded.

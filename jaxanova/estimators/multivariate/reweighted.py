@@ -12,6 +12,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from jaxanova.estimators.multivariate.base import chi2_quantile, median_and_mad, median_of
 from jaxanova.estimators.multivariate.scatter import Scatter, ScatterEstimator, distances, mean_and_covariance
 from jaxanova.numerics.arrays import matmul, option, positive_or_one, tie_tolerance
+from jaxanova.numerics.linalg import eigenvectors
 
 
 def _within(squared: Array, limit: Any) -> Array:
@@ -68,7 +69,7 @@ class Ogk(ScatterEstimator):
             y = z / jnp.sqrt(positive_or_one(variance))
             # The diagonal comes out as τ²(2Y) / 4 = 1.
             correlation = (_tau(y[:, :, None] + y[:, None])[1] - _tau(y[:, :, None] - y[:, None])[1]) / 4
-            return matmul(y, jnp.linalg.eigh(correlation)[1]), variance
+            return matmul(y, eigenvectors(correlation)), variance
 
         z, variances = lax.scan(orthogonalize, x, length=2)
         location, variance = _tau(z)

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray
 
@@ -41,7 +42,10 @@ class ScatterEstimator(MultivariateEstimator):
 
     def scatter(self, x: ArrayLike, *, key: PRNGKeyArray | None = None) -> Scatter:
         """The center, the covariance, the rows that were kept, and whether the fit was singular."""
-        x = as_rows(x)
+        return self._scatter(as_rows(x), key)
+
+    @eqx.filter_jit
+    def _scatter(self, x: Float[Array, "n p"], key: PRNGKeyArray | None) -> Scatter:
         median, mad = median_and_mad(x)
         unit = positive_or_one(jnp.where(mad > 0, mad, jnp.abs(x - median).mean(0)))
         fit = self.fit_standardized(
