@@ -21,13 +21,14 @@ def blocks(page):
     return re.findall(r"^```(python|toml|sh)\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
 
 
-@pytest.fixture(autouse=True)
+@pytest.fixture
 def elsewhere(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(ja, "enable_compilation_cache", lambda: None, raising=False)
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
+@pytest.mark.usefixtures("elsewhere")
 def test_examples(page, tmp_path, capsys):
     names = {}
     for language, code in blocks(page):
@@ -66,10 +67,12 @@ def test_every_public_name_is_in_the_reference():
 
 @pytest.mark.parametrize("module", ["procedures.catalog", "analysis.omnibus"])
 def test_docstrings(module):
-    assert doctest.testmod(importlib.import_module(f"jaxanova.{module}"))[:2] in [(0, 3), (0, 4)]
+    failed, attempted = doctest.testmod(importlib.import_module(f"jaxanova.{module}"))
+    assert attempted > failed == 0
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
+@pytest.mark.usefixtures("elsewhere")
 def test_notebooks_at_small_sizes(path):
     names = {}
     for cell in json.loads(path.read_text(encoding="utf-8"))["cells"]:

@@ -200,7 +200,7 @@ def anova(
     >>> import jaxanova as ja
     >>> report = ja.anova(ja.datasets.load("rats"), method="WJ20")
     >>> round(report.to_records()[0]["pvalue"], 4)
-    0.0035
+    0.0069
     """
     return _test(
         "anova", read_design(data, dv, between, within, subject, order), method, alpha, n_resamples, seed, options

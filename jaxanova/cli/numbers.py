@@ -32,6 +32,7 @@ MISSING = frozenset(
     }
     | {"#n/a", "#na", "#null!", "#div/0!", "#value!", "#num!"}
 )
+_PLAIN = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 _INFINITE = re.compile(r"[-+]?(inf|infinity|∞)", re.IGNORECASE)
 _AFFIXED = re.compile(r"([-+]?)([$€£¥]?) ?(.*?) ?([$€£¥%]?)")
 
@@ -92,6 +93,10 @@ def _choose_mark(
     )
 
 
+def _replaced(cells: Sequence[Any], values: dict[str, Any]) -> list[Any]:
+    return [values.get(cell, np.nan) if isinstance(cell, str) else cell for cell in cells]
+
+
 def parse_column(
     cells: Sequence[Any],
     name: str,
@@ -106,6 +111,8 @@ def parse_column(
         return f"Column {name!r} has {text!r} at {place(list(cells).index(text))}"
 
     texts = [cell for cell in dict.fromkeys(cells) if isinstance(cell, str) and cell.casefold() not in MISSING]
+    if decimal != "," and delimiter != ";" and all(map(_PLAIN.fullmatch, texts)):
+        return _replaced(cells, {text: float(text) for text in texts})
     mark = decimal or _choose_mark(texts, delimiter, elsewhere, describe)
     values = {text: parse(text, mark) for text in texts}
     for text, value in values.items():
@@ -120,4 +127,4 @@ def parse_column(
     units = {_bare(text)[1]: text for text in reversed(texts)}
     if len(units) > 1 and ("%" in units or len(units.keys() - {""}) > 1):
         raise InputError(f"{describe(units[max(units)])}, in another unit than other values. Use one unit throughout.")
-    return [values.get(cell, np.nan) if isinstance(cell, str) else cell for cell in cells]
+    return _replaced(cells, values)

@@ -3,6 +3,7 @@
 import collections
 import dataclasses
 import functools
+import itertools
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -72,10 +73,12 @@ def find_header(rows: Sequence[Row], named: Sequence[str], given: int | None) ->
         return places[0]
     head = rows[:_HEADER_SEARCH]
     usual = collections.Counter(filled(cells) for _, cells in rows[: 10 * _HEADER_SEARCH]).most_common(1)[0][0]
-    return max(
-        range(len(head)),
-        key=lambda place: (names_found(head[place][1], named), filled(head[place][1]) >= usual, -place),
-    )
+    scores = []
+    for _, cells in head:
+        scores.append((names_found(cells, named), filled(cells) >= usual))
+        if scores[-1] == (len(named), True):
+            break
+    return scores.index(max(scores))
 
 
 class FileTable(Columns):
@@ -189,8 +192,8 @@ class FileTable(Columns):
         )
         values = as_numbers(parsed, f"Column {name!r}", self.place, finite)
         values[np.isin(values, self.numeric_marks)] = np.nan
-        others = values[~np.isin(values, _SENTINELS) & ~np.isnan(values)]
-        for code in set(values[np.isin(values, _SENTINELS)].tolist()):
+        for code in sorted(set(_SENTINELS).intersection(values.tolist())):
+            others = values[~np.isin(values, _SENTINELS) & ~np.isnan(values)]
             if len(others) and not others.min() - np.ptp(others) <= code <= others.max() + np.ptp(others):
                 self.warnings.append(
                     f"{code:g} lies far from the other values and was used as a number. "
@@ -203,9 +206,8 @@ class FileTable(Columns):
         return self.numbers(name)[: max((row + 1 for row, cell in enumerate(self.data[name]) if cell != ""), default=0)]
 
     def is_numeric(self, name: Any) -> bool:
-        present = [
-            cell for cell in self.data[name][:200] if not (isinstance(cell, str) and cell.casefold() in numbers.MISSING)
-        ]
+        cells = (cell for cell in self.data[name] if not (isinstance(cell, str) and cell.casefold() in numbers.MISSING))
+        present = list(itertools.islice(cells, 15))
         return 2 * sum(is_number(cell) or self.level_value(cell) is not None for cell in present) > len(present)
 
     def level_value(self, level: Any) -> float | None:

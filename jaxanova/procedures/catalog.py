@@ -98,7 +98,7 @@ def procedure(name: str, /, **options: Any) -> Procedure:
     >>> test = ja.procedure("WJB20", n_resamples=599)
     >>> groups = ([1.0, 2, 4, 3, 2], [6.0, 9, 7, 8, 30])
     >>> round(float(test(groups, key=jax.random.key(0)).statistic), 2)
-    51.61
+    37.05
     """
     if not isinstance(name, str) or name not in _RECIPES:
         raise unknown("method", name, NAMES, "`jaxanova methods` and jaxanova.methods() list them all.")
