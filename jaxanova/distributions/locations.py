@@ -23,6 +23,10 @@ from jaxanova.numerics.runtime import precision
 _GRID = (1 << 16) + 1
 
 
+class NoLocationError(InputError):
+    """The population's tails are too heavy for this location to exist."""
+
+
 def _integral(population: Distribution, low: float, high: float) -> float:
     """Of the quantile function, on the normal scale, where long tails are short."""
     nodes, weights = np.polynomial.legendre.leggauss(3)
@@ -39,7 +43,7 @@ def _trimmed(population: Distribution, lower: float, upper: float) -> float:
     if lower and upper:
         return _integral(population, lower, 1 - upper) / (1 - lower - upper)
     if math.isnan(population.mean):
-        raise InputError(
+        raise NoLocationError(
             f'{population.label} has no mean, nor a mean trimmed on one side. Use center = "median" or "none".'
         )
     if upper:

@@ -11,7 +11,7 @@ from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
 from jaxanova.decisions.layout import Layout
 from jaxanova.distributions.base import REFERENCE_DRAWS, Distribution, Empirical
-from jaxanova.distributions.locations import locate
+from jaxanova.distributions.locations import NoLocationError, locate
 from jaxanova.estimators.multivariate.base import Marginal, MultivariateEstimator
 from jaxanova.estimators.quantiles import Median
 from jaxanova.estimators.trimming import TrimmedMean
@@ -117,9 +117,16 @@ def placement(study: Study, condition: Condition, procedure: Procedure, dtype: A
 
 
 def true_values(study: Study, condition: Condition, procedure: Procedure) -> Float[np.ndarray, "estimands measures"]:
-    """The population value of each estimand in the data that the method sees."""
+    """The population value of each estimand in the data that the method sees; without a mean, the median."""
     centers, scales, shifts = placement(study, condition, procedure, float)
-    own = np.array([_locations(condition, estimator) for estimator in procedure.estimands])
+
+    def location(estimator: Any) -> np.ndarray:
+        try:
+            return _locations(condition, estimator)
+        except NoLocationError:
+            return _locations(condition, Median())
+
+    own = np.array([location(estimator) for estimator in procedure.estimands])
     return ((own - centers) * scales + shifts).reshape(len(own), -1)
 
 

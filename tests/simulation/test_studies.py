@@ -103,6 +103,14 @@ def test_the_measures_of_comparisons_match_theory():
     close(null["interval_length_mcse"], length.std() / np.sqrt(2000), rtol=0.1)
 
 
+def test_intervals_for_means_can_be_studied_where_there_is_no_mean():
+    study = ja.Study(methods=["tukey-kramer"], design={"sizes": [[8, 8]], "distribution": ["cauchy"]}, center="median")
+    record = only(ja.simulate(study))
+    close(record["coverage"], 1 - record["rate"])
+    with pytest.raises(ja.InputError, match="cauchy has no mean"):
+        ja.simulate(study.replace(center="estimand"))
+
+
 def test_the_measures_of_estimators_match_theory():
     study = ja.Study(
         verb="describe",
