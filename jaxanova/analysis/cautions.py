@@ -180,6 +180,11 @@ def method_cautions(procedure: Procedure, verb: str, design: Design) -> list[str
     return found
 
 
+def _spreads_differ(design: Design) -> bool:
+    ranges = [np.ptp(np.quantile(x, [0.25, 0.75])) for x in design.vectors]
+    return bool(0 < 3 * min(ranges) < max(ranges))
+
+
 def cautions(procedure: Procedure, verb: str, design: Design, outcome: Any, alpha: float) -> list[str]:
     found = [*design.warnings, *method_cautions(procedure, verb, design)]
     flat = [label for label, x in _kept(design, procedure, outcome) if len(x) and x[0] == x[-1]]
@@ -187,6 +192,11 @@ def cautions(procedure: Procedure, verb: str, design: Design, outcome: Any, alph
         found.append(
             f"The values used from {listing(flat)} are all equal, so that location is treated as known "
             "almost exactly. The result may overstate the evidence."
+        )
+    if procedure.exchangeable and _spreads_differ(design):
+        found.append(
+            "This method assumes equal spread, but one group's interquartile range is over three times another's. "
+            "It can then reject far too often. WJJB10 and the smooth methods do not assume it."
         )
     if resamples := procedure.resamples:
         if 1 / (resamples + 1) > alpha:

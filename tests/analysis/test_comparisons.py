@@ -58,6 +58,13 @@ def test_a_trend_is_positive_when_locations_increase():
     assert (rising["reject"], falling["reject"]) == (True, False)
 
 
+def test_methods_that_assume_equal_spread_warn_when_it_is_far_from_true():
+    x = GROUPS["a"]
+    similar, unequal = (ja.anova([x, scale * x], method="kruskal-wallis").warnings for scale in (1.5, 6))
+    assert not similar
+    assert "assumes equal spread" in unequal[0]
+
+
 def test_describe():
     report = ja.describe(ja.datasets.load("appendix-2002"))
     groups = list(ja.datasets.load("appendix-2002").values())
