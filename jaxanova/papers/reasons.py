@@ -21,6 +21,7 @@ REASONS = {
         "under the Cauchy it has no mean length at all."
     ),
     "adaptive-power": "The adaptive tests are more powerful than printed.",
+    "adaptive-length": "The adaptive intervals are shorter than printed, in step with a slightly raised level.",
     "from-lengths": "Table 6 squares ratios of the rounded lengths in Table 5.",
     "q-powerless": (
         "Method Q with DG, as described and as coded in WRS, almost never rejects: "
@@ -39,5 +40,5 @@ REASONS = {
     ),
     "test-therapy": "No reading of the scores or the data gives this value; the conclusion is the same.",
     "slip": "A slip in print: the exact value is known.",
-    "": "No known cause. Among so many cells, a few differ by chance.",
+    "": "No known cause. Among so many cells, a few will differ by chance.",
 }
