@@ -16,12 +16,12 @@ CORES = sorted(os.sched_getaffinity(0))
 
 _PRELUDE = """
 import json, resource, time, numpy as np, jaxanova as ja
-def timed(run, repeats):
+def timed(run, repeats, summary=min):
     def once():
         start = time.perf_counter()
         run()
         return time.perf_counter() - start
-    seconds = min([once() for _ in range(repeats)])
+    seconds = summary([once() for _ in range(repeats)])
     print(json.dumps([seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20]))
 def study(replications):
     design = {"sizes": [[10, 15, 20, 25]]}
@@ -56,7 +56,8 @@ def row(what: str, value: float, detail: str, most: float | None = None, least: 
 
 
 def replications() -> Iterator[Row]:
-    script = "ja.simulate(study(10**4)); timed(lambda: ja.simulate(study(10**5)), 3)"
+    # The long run is timed once, so the short one is averaged and not the best of its runs.
+    script = "ja.simulate(study(10**4)); timed(lambda: ja.simulate(study(10**5)), 5, np.mean)"
     (short, small), (long, large) = measure(script + "; timed(lambda: ja.simulate(study(10**6)), 1)")
     yield row("time for 10⁶ over 10⁵ replications", long / short, f"{long:.1f} s and {short:.2f} s", most=11)
     yield row("GB at 10⁶ replications", large, f"{small:.2f} GB at 10⁵", most=1.5)

@@ -53,7 +53,8 @@ def resampled_summary(
         x = jnp.concatenate([jnp.where(choice == option, x, 0) for option in range(len(trimmings))])
     trimmed = jnp.concatenate([trimming.weights(running, sample) for trimming in trimmings])
     winsorized = jnp.concatenate([_winsorizing_weights(running, trimming, sample) for trimming in trimmings])
-    first, second, third = (matmul(power, winsorized) for power in (x, x * x, x * x * x))
+    # One product for two powers reads the weights once. The third is apart, so that the plain test can drop it.
+    (first, second), third = matmul(jnp.stack([x, x * x]), winsorized), matmul(x * x * x, winsorized)
     mean = first * (1 / sample.n)
     squares = drop_noise(second - mean * first, second, sample.width)
     return Summary.from_sums(matmul(x, trimmed), squares, third - mean * (3 * second - 2 * mean * first), kept)
