@@ -13,6 +13,7 @@ from jaxtyping import Array, DTypeLike, Float, PRNGKeyArray
 from scipy import special
 
 from jaxanova.distributions.base import Distribution, Shape, solve_increasing
+from jaxanova.distributions.normal import normal_quantile
 from jaxanova.errors import InputError, check_between
 from jaxanova.numerics import random
 
@@ -31,8 +32,7 @@ class _ByInversion(Distribution):
 
 
 def _normal(u: Any, xp: Any) -> Any:
-    # On the device erfinv costs a third of what ndtri does, and 2u − 1 is exact for our uniforms.
-    return special.ndtri(u) if xp is np else math.sqrt(2) * jax.scipy.special.erfinv(2 * u - 1)
+    return special.ndtri(u) if xp is np else normal_quantile(u)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -1,3 +1,4 @@
+import jax
 import numpy as np
 import pytest
 from scipy import stats
@@ -5,6 +6,7 @@ from scipy import stats
 import jaxanova as ja
 from jaxanova.distributions import Empirical, population_location
 from jaxanova.distributions.named import as_distribution
+from jaxanova.distributions.normal import normal_quantile
 from jaxanova.estimators import TrimmedMean
 from tests.support import KEY, close, compiled, reference
 
@@ -82,3 +84,10 @@ def test_the_location_of_any_function_and_of_any_sampler():
     close(population_location(lambda key, shape: jax.random.exponential(key, shape), "median"), np.log(2), atol=0.004)
     with pytest.raises(ja.InputError, match="cauchy has no mean"):
         population_location("cauchy", "mean")
+
+
+def test_the_normal_quantile_table_matches_scipy_in_every_piece():
+    tail = np.append(2.0 ** -np.random.default_rng(0).uniform(1, 53, 50_000), [2.0**-53, 0.25, 0.5 - 2.0**-53, 0.5])
+    u = np.concatenate([tail, 1 - tail])
+    with jax.enable_x64(True):
+        close(jax.jit(normal_quantile)(u), stats.norm.ppf(u), rtol=5e-15, atol=0)

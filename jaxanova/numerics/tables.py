@@ -1,0 +1,25 @@
+"""Smooth functions of one variable as tables of short polynomials, which NumPy fits to within rounding."""
+
+from collections.abc import Callable
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from jaxanova.numerics.arrays import cast, take
+
+Table = Float[np.ndarray, "coefficients pieces"]
+
+
+def fit(function: Callable[[np.ndarray], np.ndarray], edges: Float[np.ndarray, " edges"], degree: int) -> Table:
+    """Interpolate at the Chebyshev nodes of each piece."""
+    nodes = np.cos(np.pi * (np.arange(degree + 1) + 0.5) / (degree + 1)) / 2
+    return np.linalg.solve(np.vander(nodes), function(edges[:-1] + np.diff(edges) * (nodes[:, None] + 0.5)))
+
+
+def evaluate(table: Table, piece: Int[Array, "..."], offset: Float[Array, "..."]) -> Float[Array, "..."]:
+    """`offset` runs from −½ to ½ across the piece."""
+    value, *lower = (take(cast(row, offset), piece.astype(jnp.int32)) for row in table)
+    for coefficient in lower:
+        value = value * offset + coefficient
+    return value
