@@ -7,7 +7,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float
 from jaxanova.errors import check_between
 from jaxanova.estimators.base import Estimator
 from jaxanova.estimators.quantiles import sorted_mad, sorted_median
-from jaxanova.numerics.arrays import cast, count, option
+from jaxanova.numerics.arrays import cast, larger, option, smaller, stored, sums
 from jaxanova.numerics.groups import Sample
 
 # The sources round the normal's MAD differently, and each one's numbers need its own rounding.
@@ -27,14 +27,19 @@ class Mom(Estimator):
     def quantity(self) -> str:
         return "modified one-step M-estimates (MOM)"
 
+    def _median_and_reach(self, sample: Sample) -> tuple[Array, Array]:
+        median = stored(sorted_median(sample))
+        return median, stored(self.bend * MOM_MAD_FACTOR * sorted_mad(sample, median))
+
     def kept(self, sample: Sample) -> Bool[Array, "width *batch"]:
-        median = sorted_median(sample)
-        reach = self.bend * MOM_MAD_FACTOR * sorted_mad(sample, median)
+        median, reach = self._median_and_reach(sample)
         return sample.valid & (jnp.abs(sample.values - median) <= reach)
 
     def on_sorted(self, sample: Sample) -> Float[Array, "*batch"]:
-        median, kept = sorted_median(sample), self.kept(sample)
-        return median + jnp.where(kept, sample.values - median, 0).sum(0) / cast(count(kept), median)
+        median, reach = self._median_and_reach(sample)
+        kept = sample.valid & (jnp.abs(sample.values - median) <= reach)
+        deviations, size = sums(jnp.where(kept, sample.values - median, 0), jnp.where(kept, jnp.ones_like(median), 0))
+        return median + deviations / size
 
 
 class OneStep(Estimator):
@@ -54,8 +59,9 @@ class OneStep(Estimator):
 
     def step(self, sample: Sample, center: Array, reach: Array) -> Float[Array, "*batch"]:
         residuals = sample.values - center
-        inside = count(sample.valid & (jnp.abs(residuals) <= reach))
-        return center + sample.sum(jnp.clip(residuals, -reach, reach)) / cast(jnp.maximum(inside, 1), center)
+        inside = cast(sample.valid & (jnp.abs(residuals) <= reach), center)
+        pull, size = sums(jnp.where(sample.valid, smaller(larger(residuals, -reach), reach), 0), inside)
+        return center + pull / jnp.maximum(size, 1)
 
     def on_sorted(self, sample: Sample) -> Float[Array, "*batch"]:
         return self.step(sample, sorted_median(sample), self.reach(sample))

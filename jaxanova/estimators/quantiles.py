@@ -9,7 +9,7 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxanova.errors import check_between
 from jaxanova.estimators.base import LinearEstimator, of_vector
-from jaxanova.numerics.arrays import by_size, cast, option, positions, stored, take
+from jaxanova.numerics.arrays import by_size, cast, fold, larger, option, positions, smaller, stored, take
 from jaxanova.numerics.groups import Sample
 
 _Z_995 = 2.5758293035489004
@@ -35,13 +35,10 @@ def sorted_mad(sample: Sample, median: Any = None) -> Float[Array, "*batch"]:
 
     def kth_deviation(k: Any) -> Array:
         if isinstance(k, int):
-            return stored(
-                jnp.maximum(
-                    median - sample.values[: sample.size - k + 1], sample.values[k - 1 : sample.size] - median
-                ).min(0)
-            )
+            starts, ends = sample.values[: sample.size - k + 1], sample.values[k - 1 : sample.size]
+            return stored(fold(smaller, larger(median - starts, ends - median)))
         starts = sample.values[: sample.width // 2 + 1]
-        reach = jnp.maximum(median - starts, sample.at(jnp.arange(len(starts), dtype=jnp.int32) + k - 1) - median)
+        reach = larger(median - starts, sample.at(jnp.arange(len(starts), dtype=jnp.int32) + k - 1) - median)
         return jnp.where(positions(starts) + k <= sample.size, reach, jnp.inf).min(0)
 
     if isinstance(sample.size, int) and sample.size % 2:

@@ -7,7 +7,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxanova.numerics.groups import Sample
-from jaxanova.numerics.ordering import count_leading, first_float
+from jaxanova.numerics.ordering import count_leading
+from jaxanova.numerics.selection import first_float
 
 
 def first_difference(

@@ -8,7 +8,7 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxanova.errors import InputError, check_between
 from jaxanova.estimators.base import LinearEstimator, of_vector
-from jaxanova.numerics.arrays import by_size, cast, option, positions, positive_or_one
+from jaxanova.numerics.arrays import by_size, cast, option, positions
 from jaxanova.numerics.groups import Sample
 
 
@@ -58,6 +58,11 @@ class TrimmedMean(LinearEstimator):
         return cast(jnp.clip(rank, start, stop) - start, sample.values)
 
 
+def precision(variance: Array) -> Array:
+    """1 / variance, or 0 for a group without any."""
+    return jnp.where(variance == 0, 0, 1 / variance)
+
+
 class Summary(NamedTuple):
     """What a studentized statistic needs from a group."""
 
@@ -68,9 +73,9 @@ class Summary(NamedTuple):
     @classmethod
     def from_sums(cls, location: Array, squares: Array, cubes: Array, kept: Array) -> "Summary":
         """From the sums of squared and cubed deviations of the Winsorized values."""
-        inverse = (kept - 1) / positive_or_one(squares)
-        skew = jnp.where(squares > 0, cubes * inverse * (1 / kept) * inverse, 0)
-        return cls(location, squares * (1 / (kept * (kept - 1))), skew)
+        variance, share = squares * (1 / (kept * (kept - 1))), 1 / kept
+        inverse = precision(variance) * share
+        return cls(location, variance, cubes * inverse * share * inverse)
 
 
 def winsorized_summary(sample: Sample, start: ArrayLike, stop: ArrayLike, unit: ArrayLike = 1.0) -> Summary:

@@ -1,7 +1,7 @@
 """Small array helpers that the device layers share."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import equinox as eqx
@@ -16,6 +16,8 @@ T = TypeVar("T")
 
 # XLA fuses a reduction with its input on a CPU only up to this length.
 FUSED_LENGTH = 32
+# So many groups or terms are written out one by one, which lets XLA fuse them into one pass.
+FEW = 8
 
 _barrier = jax.jit(lax.optimization_barrier)
 
@@ -58,6 +60,14 @@ def take(x: Array, index: ArrayLike) -> Array:
     return jnp.take(x, jnp.asarray(index), axis=0, mode="clip")
 
 
+def chosen(choice: ArrayLike, options: Sequence[Array]) -> Array:
+    """`options[choice]` for a choice that the data made."""
+    found = options[0]
+    for number, other in enumerate(options[1:], 1):
+        found = jnp.where(choice == number, other, found)
+    return found
+
+
 def by_size(rule: Callable[[np.ndarray], np.ndarray], size: ArrayLike, width: int) -> Array:
     """`rule(size)` evaluated by NumPy in float64, for a size that may be traced."""
     if not isinstance(size, jax.Array):
@@ -75,20 +85,74 @@ def on_cpu(fast: Callable[..., T], elsewhere: Callable[..., T], *operands: Any) 
     return lax.platform_dependent(*operands, cpu=fast, default=elsewhere)
 
 
+def only_if(needed: Bool[Array, ""], compute: Callable[[Array], T], x: Array, otherwise: T) -> T:
+    """`compute(x)` in a loop of at most one turn. Under `vmap`, `cond` would run it even if no data set needed it."""
+
+    def turn(state: tuple[Array, T]) -> tuple[Array, T]:
+        # XLA would lift out of the loop what does not depend on its state.
+        return jnp.array(False), compute(jnp.where(state[0], x, 0))
+
+    return lax.while_loop(lambda state: state[0], turn, (needed, otherwise))[1]
+
+
+def larger(a: Array, b: Array) -> Array:
+    """One instruction on a CPU, where `jnp.maximum` needs several to pass on a NaN from either side."""
+    return jnp.where(a > b, a, b)
+
+
+def smaller(a: Array, b: Array) -> Array:
+    return jnp.where(a < b, a, b)
+
+
+def in_pieces(reduce: Callable[[T], T], combine: Callable[[T, T], T], x: T) -> T:
+    """`reduce` the first axis of some arrays, in pieces so short that XLA fuses them with what computes `x`."""
+
+    def rows(start: int, stop: int) -> T:
+        return jax.tree.map(lambda own: own[start:stop], x)
+
+    length = len(jax.tree.leaves(x)[0])
+    if length <= 4 * FUSED_LENGTH:
+        pieces = [reduce(rows(start, start + FUSED_LENGTH)) for start in range(0, length, FUSED_LENGTH)]
+    else:
+        whole = length // 16 * 16
+        sixteenth = stored(reduce(jax.tree.map(lambda own: own.reshape(16, -1, *own.shape[1:]), rows(0, whole))))
+        pieces = [in_pieces(reduce, combine, sixteenth), *([reduce(rows(whole, length))] if whole < length else [])]
+    return functools.reduce(combine, pieces)
+
+
 def fold(combine: Callable[[Array, Array], Array], x: Array) -> Array:
-    """Reduce the first axis by `jnp.add`, `minimum` or `maximum`, in pieces so short that `x` is never stored."""
-    reduce: Any = {jnp.add: lax.reduce_sum, jnp.minimum: lax.reduce_min, jnp.maximum: lax.reduce_max}[combine]  # type: ignore[index]
-    length = FUSED_LENGTH if len(x) <= 20 * FUSED_LENGTH else len(x)
-    return functools.reduce(combine, (reduce(x[start : start + length], (0,)) for start in range(0, len(x), length)))
+    """Reduce the first axis by `jnp.add`, `jnp.maximum`, `larger` or `smaller`, without storing `x`."""
+
+    def reduce(x: Array) -> Array:
+        if combine in (larger, smaller):
+            return lax.reduce(x, np.array(np.inf if combine is smaller else -np.inf, x.dtype), combine, (0,))
+        return (lax.reduce_sum if combine is jnp.add else lax.reduce_max)(x, (0,))
+
+    return in_pieces(reduce, combine, x)
 
 
-def count(flags: Bool[Array, "n ..."]) -> Int[Array, "..."]:
-    return fold(jnp.add, flags.astype(jnp.int32))
+def count(flags: Bool[Array, "n ..."], compared: Array | None = None) -> Int[Array, "..."]:
+    """Counting in integers as wide as the `compared` values spares a CPU from repacking its vectors."""
+    lanes = jnp.int32 if compared is None else jnp.dtype(f"int{8 * compared.dtype.itemsize}")
+    return fold(jnp.add, flags.astype(lanes)).astype(jnp.int32)
+
+
+def count_bytes(flags: Bool[Array, "n ..."]) -> Int[Array, "..."]:
+    """`count` of at most 127 comparisons between bytes, of which a vector holds four times as many as integers."""
+    return stored(fold(jnp.add, flags.astype(jnp.int8)))
+
+
+def sums(*terms: Array) -> tuple[Array, ...]:
+    """Several sums along the first axis, in one pass that stores none of the terms if it is short."""
+    if len(terms[0]) > FUSED_LENGTH:
+        return tuple(term.sum(0) for term in terms)
+    zeros = tuple(np.zeros((), term.dtype) for term in terms)
+    return lax.reduce(terms, zeros, lambda left, right: tuple(map(lax.add, left, right)), (0,))
 
 
 def total(x: Array) -> Array:
     """Sum along a first axis. A short one is unrolled, so that XLA fuses it with what surrounds it."""
-    if len(x) > 8:
+    if len(x) > FEW:
         return x.sum(0, dtype=x.dtype)
     return sum((x[i] for i in range(1, len(x))), x[0])
 
@@ -96,7 +160,11 @@ def total(x: Array) -> Array:
 def running_sum(x: Float[Array, "n batch"]) -> Float[Array, "n batch"]:
     if len(x) > 4 * FUSED_LENGTH:
         return jnp.cumsum(x, axis=0)
-    return matmul(jnp.tri(len(x), dtype=x.dtype), x)
+
+    def row_by_row(x: Array) -> Array:
+        return lax.scan(lambda running, row: (running + row,) * 2, jnp.zeros_like(x[0]), x)[1]
+
+    return on_cpu(row_by_row, lambda x: matmul(jnp.tri(len(x), dtype=x.dtype), x), x)
 
 
 def stored(x: T) -> T:
@@ -113,17 +181,17 @@ def stored(x: T) -> T:
     return on_cpu(boundary, lambda x: x, x)
 
 
-def one_at_a_time(fn: Callable[..., T], *operands: Any) -> T:
-    """`fn(*operands)`, which under `vmap` a CPU loops over, so that one data set's resamples stay in its cache.
+def inverse_root(x: Float[Array, "..."]) -> Float[Array, "..."]:
+    """1 / √x for finite x ≥ 0. A CPU's one divider takes twice as long as four Newton steps on its multipliers."""
 
-    `fn` must not close over traced values.
-    """
-    arrays, fixed = eqx.partition(operands, eqx.is_array)
+    def by_newton(x: Array) -> Array:
+        # Halving and negating the bits does so to the exponent, and starts within 4% (Lomont 2003).
+        root, half = (0x5FE6EB50C7B537A9 - lax.shift_right_logical(x.view(jnp.int64), np.int64(1))).view(x.dtype), x / 2
+        for _ in range(4):
+            root *= 1.5 - half * root * root
+        return jnp.where(x == 0, jnp.inf, root)
 
-    def call(arrays: Any) -> T:
-        return fn(*eqx.combine(arrays, fixed))
-
-    return on_cpu(jax.custom_batching.sequential_vmap(call), call, arrays)
+    return on_cpu(by_newton, lax.rsqrt, x) if x.dtype == jnp.float64 else lax.rsqrt(x)
 
 
 def positive_or_one(scale: Array) -> Array:

@@ -13,6 +13,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from jaxanova.errors import InputError
 from jaxanova.numerics.arrays import as_float, positions, take
+from jaxanova.numerics.batching import kept_abreast
 from jaxanova.numerics.ordering import sort
 
 T = TypeVar("T")
@@ -49,6 +50,8 @@ class Sample(NamedTuple):
 
     @property
     def valid(self) -> Bool[Array, "..."]:
+        if isinstance(self.size, int) and self.size == self.width:
+            return jnp.ones(positions(self.values).shape, bool)
         return positions(self.values) < self.size
 
     @property
@@ -97,7 +100,7 @@ class Groups(eqx.Module):
             )
         dtype = np.result_type(*(x.dtype for x in vectors))
         members = _members_by_width([len(x) for x in vectors])
-        stacks = [jnp.stack([vectors[j].astype(dtype) for j in stack], axis=1) for stack in members]
+        stacks = [jnp.stack([vectors[j].astype(dtype) for j in stack]).T for stack in members]
         finite = jnp.stack([jnp.isfinite(stack).all() for stack in stacks]).all()
         return cls(tuple(sort(stack).T for stack in stacks), None, finite, members)
 
@@ -147,7 +150,7 @@ class Groups(eqx.Module):
     def widths(self) -> Int[np.ndarray, " groups"]:
         widths = np.empty(len(self), np.int32)
         for stack, members in zip(self.stacks, self.members, strict=True):
-            widths[list(members)] = stack.shape[-1]
+            widths[list(members)] = stack.shape[1]
         return widths
 
     @property
@@ -187,6 +190,14 @@ class Groups(eqx.Module):
     def transform(self, fn: Callable[..., Array], *per_group: Any) -> "Groups":
         """Replace each group's values by `fn(sample, *entries)`, which must keep them sorted."""
         return Groups(tuple(self.map_stacks(fn, *per_group)), self.traced_sizes, self.finite, self.members)
+
+    def abreast(self, fn: Callable[["Groups"], T]) -> T:
+        """`fn(self)`, which must allow data sets along a last axis: under `vmap`, a CPU puts them there."""
+
+        def call(data: Any, sizes: Array | None) -> T:
+            return fn(Groups(data[0], sizes, data[1], self.members))
+
+        return kept_abreast(call, (self.stacks, self.finite), self.traced_sizes)
 
     def map_pairs(self, fn: Callable[..., T], *per_group: Any) -> T:
         """`fn(first, second)` for the pairs (0, 1), (0, 2), …; each argument is (sample, *entries).

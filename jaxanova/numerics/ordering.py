@@ -1,21 +1,34 @@
 """Sorting and searching, with the forms that are fast for many short rows."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, ArrayLike, Bool, Int, Shaped
+from jaxtyping import Array, ArrayLike, Bool, Float, Int, Shaped
 
-from jaxanova.numerics.arrays import FUSED_LENGTH, count, fold, on_cpu, positions, stored, take
+from jaxanova.numerics.arrays import (
+    FUSED_LENGTH,
+    cast,
+    count,
+    count_bytes,
+    larger,
+    on_cpu,
+    only_if,
+    positions,
+    smaller,
+    stored,
+    take,
+)
 
 NETWORK_LENGTH = 128
 # Up to this many values, comparing with each beats a binary search.
 COMPARE_LENGTH = 128
 _WORTH_UNROLLING = 4000
+_MANY_COLUMNS = 64
 
 
 @functools.cache
@@ -39,12 +52,37 @@ def network(length: int) -> Int[np.ndarray, "stages length"]:
     return np.stack(stages)
 
 
-def _sort_by_network(x: Shaped[Array, "n batch"]) -> Shaped[Array, "n batch"]:
+def _sort_by_stages(x: Shaped[Array, "n batch"]) -> Shaped[Array, "n batch"]:
     def exchange(x: Array, partner: Any) -> tuple[Array, None]:
         other = take(x, partner)
-        return jnp.where((partner[:, None] > positions(x)) == (other < x), other, x), None
+        return jnp.where(partner[:, None] > positions(x), smaller(other, x), larger(other, x)), None
 
     return lax.scan(exchange, x, network(len(x)))[0]
+
+
+def _rows_in_order(unordered: Sequence[Array]) -> tuple[Array, ...]:
+    """The network written out. If one formula uses some of the rows, it all becomes a single pass."""
+    rows = list(unordered)
+    for partners in network(len(rows)).tolist():
+        for i, j in enumerate(partners):
+            if i < j:
+                a, b = rows[i], rows[j]
+                rows[i], rows[j] = lax.select(lax.lt(b, a), b, a), lax.select(lax.gt(a, b), a, b)
+    return tuple(rows)
+
+
+def _rows(x: Array) -> tuple[Array, ...]:
+    return tuple(lax.index_in_dim(x, i, keepdims=False) for i in range(len(x)))
+
+
+@jax.jit
+def _sort_in_one_pass(x: Float[Array, "n batch"]) -> Float[Array, "n batch"]:
+    """XLA gives several outputs only to a reduction's loop, so this "reduces" two copies by sorting the later one.
+
+    Sorting twice is sorting once, so any grouping is right. The starting values are NaN, so they could not pass unseen.
+    """
+    copies, start = _rows(jnp.broadcast_to(x[:, None], (len(x), 2, x.shape[1]))), np.full(len(x), np.nan, x.dtype)
+    return jnp.stack(lax.reduce(copies, tuple(start), lambda _, later: _rows_in_order(later), (0,)))
 
 
 @jax.custom_batching.custom_vmap
@@ -53,7 +91,8 @@ def _sort_columns(x: Shaped[Array, "n batch"]) -> Shaped[Array, "n batch"]:
     if x.shape[1] < 16 or not 2 <= len(x) <= NETWORK_LENGTH:
         return native(x)
     # A CPU sorts one row at a time, but runs a network on a whole vector of rows.
-    return on_cpu(_sort_by_network, native, x)
+    short = len(x) <= FUSED_LENGTH and x.shape[1] >= _MANY_COLUMNS and jnp.issubdtype(x.dtype, jnp.floating)
+    return on_cpu(_sort_in_one_pass if short else _sort_by_stages, native, x)
 
 
 @_sort_columns.def_vmap
@@ -67,17 +106,6 @@ def sort(x: Shaped[Array, "n ..."]) -> Shaped[Array, "n ..."]:
     return _sort_columns(x.reshape(len(x), -1)).reshape(x.shape)
 
 
-def _rows_in_order(x: Shaped[Array, "n ..."]) -> list[Array]:
-    """The network written out. If one formula uses some of the rows, it all becomes a single pass."""
-    rows = [lax.index_in_dim(x, i, keepdims=False) for i in range(len(x))]
-    for partners in network(len(x)).tolist():
-        for i, j in enumerate(partners):
-            if i < j:
-                swap = lax.lt(rows[j], rows[i])
-                rows[i], rows[j] = lax.select(swap, rows[j], rows[i]), lax.select(swap, rows[i], rows[j])
-    return rows
-
-
 def of_order_statistics(formula: Callable[[Any], Array], x: Shaped[Array, "n ..."]) -> Array:
     """`formula(ordered)`, where `ordered[k]` is the k-th smallest along the first axis and k is fixed."""
 
@@ -86,7 +114,7 @@ def of_order_statistics(formula: Callable[[Any], Array], x: Shaped[Array, "n ...
 
     if not (2 <= len(x) <= FUSED_LENGTH and x.size >= _WORTH_UNROLLING):
         return by_sorting(x)
-    return on_cpu(lambda x: stored(formula(_rows_in_order(x))), by_sorting, stored(x))
+    return on_cpu(lambda x: stored(formula(_rows_in_order(_rows(x)))), by_sorting, stored(x))
 
 
 def count_leading(
@@ -100,7 +128,8 @@ def count_leading(
     `holds` compares its argument with queries of `shape`: one leading axis, then the batch axes.
     """
     if len(ordered) <= COMPARE_LENGTH:
-        return jnp.minimum(count(holds(ordered[:, None])), jnp.asarray(size, jnp.int32))
+        found = count(holds(ordered[:, None]), ordered)
+        return found if isinstance(size, int) and size == len(ordered) else jnp.minimum(found, cast(size, found))
 
     def halve(found: Array, step: Any) -> tuple[Array, None]:
         probe = jnp.take_along_axis(ordered, found + step - 1, axis=0, mode="clip")
@@ -119,10 +148,36 @@ def tie_span(ordered: Array, size: ArrayLike, queries: Array, slack: ArrayLike =
     )
 
 
-def rank_span(values: Array, valid: Array, slack: ArrayLike = 0.0) -> tuple[Array, Array]:
-    """`tie_span` of unsorted values among themselves: a value's ties hold the ranks low + 1 to high."""
-    values, others = stored((values, jnp.where(valid, values, jnp.inf)))
-    return stored(tie_span(others if len(values) <= COMPARE_LENGTH else sort(others), len(values), values, slack))
+def _short_rank_span(values: Array, valid: Array) -> tuple[Array, Array]:
+    """Narrow numbers are compared several times faster, and rounding can tie values but never reorder them."""
+
+    def below(values: Array) -> Array:
+        values, others = stored((values, jnp.where(valid, values, jnp.inf)))
+        return stored(count(others[:, None] < values, values))
+
+    def exact(values: Array) -> tuple[Array, Array]:
+        # Values are tied if they have equally many below them.
+        narrow = stored(jnp.where(valid, low := below(values), len(values)).astype(jnp.int8))
+        return low, count_bytes(narrow[:, None] <= narrow).astype(jnp.int32)
+
+    if values.dtype != jnp.float64:
+        return exact(values)
+    rough, size = below(values.astype(jnp.float32)), count(valid)
+    tied = 2 * jnp.where(valid, rough, 0).sum(0, dtype=jnp.int32) < size * (size - 1)
+    return only_if(tied.any(), exact, values, (rough, rough + 1))
+
+
+def rank_span(values: Array, valid: Array, slack: Array | None = None) -> tuple[Array, Array]:
+    """`tie_span` of unsorted values among themselves: a valid value's ties hold the ranks low + 1 to high."""
+
+    def plain(values: Array, valid: Array) -> tuple[Array, Array]:
+        values, others = stored((values, jnp.where(valid, values, jnp.inf)))
+        ordered = others if len(values) <= COMPARE_LENGTH else sort(others)
+        return stored(tie_span(ordered, len(values), values, 0.0 if slack is None else slack))
+
+    if slack is None and len(values) <= np.iinfo(np.int8).max:
+        return on_cpu(_short_rank_span, plain, stored(values), valid)
+    return plain(values, valid)
 
 
 def smallest(values: Shaped[Array, "n ..."], how_many: int) -> Bool[Array, "n ..."]:
@@ -131,56 +186,3 @@ def smallest(values: Shaped[Array, "n ..."], how_many: int) -> Bool[Array, "n ..
     limit = of_order_statistics(lambda ordered: ordered[how_many - 1], values)
     priority = jnp.where(values < limit, -1, jnp.where(values == limit, index, len(values)))
     return priority <= of_order_statistics(lambda ordered: ordered[how_many - 1], priority)
-
-
-def _as_ordered_integer(x: Array) -> Array:
-    bits = x if jnp.issubdtype(x.dtype, jnp.integer) else x.view(jnp.dtype(f"int{x.dtype.itemsize * 8}"))
-    return jnp.where(bits < 0, bits ^ jnp.iinfo(bits.dtype).max, bits)
-
-
-def first_float(holds: Callable[[Array], tuple[Array, Array]], low: Array, high: Array) -> Array:
-    """The smallest float in [low, high] at which a condition holds that stays true above it.
-
-    Bisecting the bit patterns makes the answer exact. `holds` returns the condition, and
-    whether its argument is good enough to stop at.
-    """
-
-    def as_float(bits: Array) -> Array:
-        return _as_ordered_integer(bits).view(low.dtype)
-
-    def halve(bounds: tuple[Array, Array]) -> tuple[Array, Array]:
-        left, right = bounds
-        middle = (left & right) + ((left ^ right) >> 1)
-        true, enough = holds(stored(as_float(middle)))
-        left = jnp.where(enough, middle, jnp.where(true, left, jnp.minimum(middle + 1, right)))
-        return left, jnp.where(true | enough, middle, right)
-
-    start = (_as_ordered_integer(low), _as_ordered_integer(high))
-    return as_float(lax.while_loop(lambda bounds: (bounds[0] < bounds[1]).any(), halve, start)[1])
-
-
-def neighbors(values: Shaped[Array, "n ..."], ranks: tuple[int, ...]) -> list[tuple[Array, Array]]:
-    """The k-th and (k + 1)-th smallest values along the first axis, for each k in `ranks`."""
-
-    def by_sorting(values: Array) -> list[tuple[Array, Array]]:
-        ordered = sort(values)
-        return [(ordered[k - 1], ordered[k]) for k in ranks]
-
-    def by_bisection(values: Array) -> list[tuple[Array, Array]]:
-        def around(k: int) -> tuple[Array, Array]:
-            def reaches(cut: Array) -> tuple[Array, Array]:
-                below = count(values <= cut)
-                return below >= k, below == k
-
-            # Most bit patterns are tiny numbers, so one look can rule out a third of the steps.
-            tiny = jnp.clip(high / 256, low, high)
-            cut = first_float(reaches, jnp.where(reaches(tiny)[0], low, tiny), high)
-            lower = fold(jnp.maximum, jnp.where(values <= cut, values, -jnp.inf))
-            upper = fold(jnp.minimum, jnp.where(values > cut, values, jnp.inf))
-            return lower, jnp.where(count(values <= cut) > k, lower, upper)
-
-        low, high = fold(jnp.minimum, values), fold(jnp.maximum, values)
-        return [around(k) for k in ranks]
-
-    # A CPU counts long columns many times faster than it sorts them.
-    return by_sorting(values) if len(values) <= NETWORK_LENGTH else on_cpu(by_bisection, by_sorting, values)

@@ -67,6 +67,9 @@ def below(word: UInt32[Array, "..."], bound: ArrayLike) -> Int[Array, "..."]:
     A remainder is also an operation that XLA will not repeat inside each consumer, so the
     generator runs once per number. Multiplying and shifting made plans 15 times slower.
     """
+    if isinstance(bound, jax.Array):
+        # Dividing by a variable is not vectorized, and would hold back the generator if they shared a loop.
+        word, bound = stored(word), jnp.maximum(bound, 1)
     return lax.rem(*jnp.broadcast_arrays(word, jnp.asarray(bound).astype(jnp.uint32))).astype(jnp.int32)
 
 

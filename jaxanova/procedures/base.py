@@ -17,7 +17,7 @@ from jaxanova.numerics.groups import Groups
 from jaxanova.numerics.sharing import is_sharing
 from jaxanova.numerics.status import Status
 from jaxanova.procedures.results import Comparisons, Faults, Result
-from jaxanova.resampling.pvalues import RULES
+from jaxanova.resampling.pvalues import RULES, doubled
 from jaxanova.statistics.contrasts import all_pairs
 
 T = TypeVar("T")
@@ -309,5 +309,5 @@ def data_faults(data: Data, fewest: int = 2) -> Faults:
 def by_alternative(alternative: str, upper_tail: Callable[[int], Array]) -> Array:
     """A trend's p-value, from the upper tail of the statistic (sign 1) or of its negative (sign −1)."""
     if alternative == "two-sided":
-        return jnp.minimum(2 * jnp.minimum(upper_tail(1), upper_tail(-1)), 1)
+        return doubled(upper_tail(1), upper_tail(-1))
     return upper_tail(1 if alternative == "increasing" else -1)

@@ -10,7 +10,7 @@ from jaxanova.estimators.multivariate.base import Fit, Marginal, MatrixFunction,
 from jaxanova.estimators.multivariate.named import as_multivariate
 from jaxanova.estimators.multivariate.projection import flag_outliers
 from jaxanova.estimators.multivariate.trimmed import DepthTrimmed
-from jaxanova.numerics.arrays import cast, matmul, option, positive_or_one, take, tie_tolerance
+from jaxanova.numerics.arrays import cast, matmul, option, positions, positive_or_one, stored, take, tie_tolerance
 from jaxanova.numerics.status import Status
 from jaxanova.procedures.base import Cells, DefaultCount, Resampling, WithinOnly, data_faults
 from jaxanova.procedures.bootstrap import check_projected_resamples
@@ -105,7 +105,8 @@ class MultivariateTest(WithinOnly, Resampling):
 
         def refit(draws: Draws) -> Fit:
             rows = draw_indices(draws, 0, n, n) if indices is None else take(indices, draws.numbers).T
-            return self.estimator.fit_many(jnp.swapaxes(take(data, rows), 1, 2), key, basis)
+            places = stored(rows[:, None] * data.shape[1] + positions(data.T))
+            return self.estimator.fit_many(stored(take(data.ravel(), places)), key, basis)
 
         refits = map_resamples(refit, key, self.n_resamples, 4 * self.estimator.cost(*data.shape))
         errors = refits.center - fit.center[:, None]

@@ -144,7 +144,8 @@ class AdaptiveRank(RankProcedure):
         if self.selector == "pooled":
             q1, q2 = (index(groups.pooled()) for index in indices)
         else:
-            q1, q2 = (shape.mean_over_groups(groups.map(index), groups.sizes) for index in indices)
+            each = groups.abreast(lambda groups: [groups.map(index) for index in indices])
+            q1, q2 = (shape.mean_over_groups(index, groups.sizes) for index in each)
         side = shape.direction(q1)
         conditions = [
             shape.reaches(q2, 3.8) | jnp.isnan(q2),

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxanova.errors import check_choice, check_flag
@@ -15,6 +16,7 @@ from jaxanova.estimators.interpolated import InterpolatedTrimmedMean, mean_devia
 from jaxanova.estimators.quantiles import Median, median_deviations, sorted_median
 from jaxanova.estimators.trimming import check_trim
 from jaxanova.numerics.arrays import cast, fold, matmul, option, positive_or_one, tame
+from jaxanova.numerics.batching import kept_abreast
 from jaxanova.numerics.groups import Groups, Sample
 from jaxanova.numerics.sharing import once
 from jaxanova.numerics.status import Status
@@ -43,8 +45,9 @@ def _over_pairs(term: Callable[[Array], Array], combine: Any, location: Array, v
     return fold(combine, of(first, second))
 
 
-def _contrast_statistics(contrasts: Array, location: Array, variance: Array) -> Float[Array, "k ..."]:
-    return studentize(matmul(contrasts, location), matmul(contrasts**2, variance))
+def _contrast_statistics(location: Array, variance: Array, contrasts: Array) -> Float[Array, "k ..."]:
+    product = functools.partial(jnp.tensordot, axes=1, precision=lax.Precision.HIGHEST)
+    return studentize(product(contrasts, location), product(contrasts**2, variance))
 
 
 class _Fit(NamedTuple):
@@ -157,14 +160,16 @@ class SmoothBootstrap(Resampling):
             shared,
         )
 
-    def _null(self, statistic: Callable[[Array, Array], Array], fit: _Fit, groups: Groups, key: PRNGKeyArray) -> Array:
-        cost = 4 * groups.widths.sum() + len(groups) ** 2
-        return map_resamples(lambda draws: statistic(*fit.resample(draws)), key, self.n_resamples, cost)
+    def _null(self, statistic: Callable[..., Array], fit: _Fit, groups: Groups, key: PRNGKeyArray, *more: Any) -> Array:
+        def resample(draws: Draws) -> Array:
+            return kept_abreast(lambda estimates, *more: statistic(*estimates, *more), fit.resample(draws), *more)
+
+        return map_resamples(resample, key, self.n_resamples, 4 * groups.widths.sum() + len(groups) ** 2)
 
     def _omnibus(self, location: Array, variance: Array) -> Array:
         if self.statistic in ("sum-abs", "max-abs"):
             return _over_pairs(jnp.abs, jnp.add if self.statistic == "sum-abs" else jnp.maximum, location, variance)
-        t = _contrast_statistics(cast(each_versus_rest(len(location)), location), location, variance)
+        t = _contrast_statistics(location, variance, cast(each_versus_rest(len(location)), location))
         return (jnp.abs(t) if self.statistic == "contrast-abs" else t).max(0)
 
     def _result(self, observed: Array, p: Array, null: Array, fit: _Fit) -> Result:
@@ -197,5 +202,5 @@ class SmoothBootstrap(Resampling):
         fit = self._fit(data)
         location, variance = fit.observed
         estimate, error = fit.unit * matmul(contrasts, location), fit.unit * jnp.sqrt(matmul(contrasts**2, variance))
-        null = self._null(lambda *estimates: _contrast_statistics(contrasts, *estimates), fit, data, key)
+        null = self._null(_contrast_statistics, fit, data, key, contrasts)
         return bootstrap_t_family(estimate, error, null, alpha, self.pvalue_rule, fit.faults, **fit.shared)

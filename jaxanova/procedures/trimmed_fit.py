@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxanova.estimators.trimming import Summary, TrimmedMean, winsorized_summary
-from jaxanova.numerics.arrays import cast, positive_or_one, tame
+from jaxanova.numerics.arrays import cast, chosen, positive_or_one, tame
 from jaxanova.numerics.groups import Groups, Sample
 from jaxanova.numerics.ordering import sort
 from jaxanova.numerics.sharing import once
@@ -39,12 +39,8 @@ def fit_groups(
     groups: Groups, trimmings: Sequence[TrimmedMean] = (TrimmedMean(0.0),), choice: ArrayLike = 0
 ) -> TrimmedFit:
     def kept_range(sample: Sample) -> tuple[Array, ...]:
-        start, stop = trimmings[0].kept_range(sample)
-        for option, trimming in enumerate(trimmings[1:], 1):
-            start, stop = (
-                jnp.where(choice == option, new, old)
-                for new, old in zip(trimming.kept_range(sample), (start, stop), strict=True)
-            )
+        starts, stops = zip(*(trimming.kept_range(sample) for trimming in trimmings), strict=True)
+        start, stop = chosen(choice, starts), chosen(choice, stops)
         return start, stop, sample.at(start), sample.at(stop - 1)
 
     starts, stops, lows, highs = groups.map(kept_range)

@@ -1,5 +1,6 @@
 """The Welch–James family: means or trimmed means, any crossed design, with or without the bootstrap."""
 
+import functools
 from typing import Any
 
 import jax
@@ -10,6 +11,7 @@ from jaxanova.errors import InputError, check_choice, check_flag
 from jaxanova.estimators.shape import symmetry
 from jaxanova.estimators.trimming import TrimmedMean, check_trim
 from jaxanova.numerics.arrays import option
+from jaxanova.numerics.batching import kept_abreast
 from jaxanova.numerics.groups import Groups
 from jaxanova.numerics.status import Status
 from jaxanova.numerics.studentized import modulus_quantile, modulus_tail
@@ -123,11 +125,12 @@ class WelchJames(Resampling):
     def _test(self, groups: Groups, key: PRNGKeyArray) -> Result:
         shared = self._choice(groups)
         fit = fit_groups(groups, self.estimands, shared["choice"])
-        t = shared["details"]["T"] = welch_james.one_way([fit.observed], self.correction)
+        statistic = functools.partial(welch_james.one_way, correction=self.correction)
+        t = shared["details"]["T"] = statistic([fit.observed])
         null = None
         if self.bootstrap:
             null = map_resamples(
-                lambda draws: welch_james.one_way(fit.resample(draws), self.correction), key, self.n_resamples, fit.cost
+                lambda draws: kept_abreast(statistic, fit.resample(draws)), key, self.n_resamples, fit.cost
             )
         spread = welch_james.one_way_spread(fit.observed.variance, fit.kept)
         return self._f_test(t, spread, len(groups) - 1, null, Status.ZERO_SPREAD, fit, **shared)

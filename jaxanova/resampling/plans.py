@@ -8,14 +8,15 @@ from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
 from jaxanova.estimators.base import steps
 from jaxanova.numerics import random
-from jaxanova.numerics.arrays import cast, count, positions, running_sum, stored, take
+from jaxanova.numerics.arrays import cast, count_bytes, positions, running_sum, stored, take
 from jaxanova.numerics.groups import Groups, Sample
-from jaxanova.numerics.ordering import COMPARE_LENGTH, sort
+from jaxanova.numerics.ordering import sort
 from jaxanova.numerics.sharing import once
 
 T = TypeVar("T")
@@ -54,9 +55,10 @@ def draw_indices(draws: Draws, stream: ArrayLike, rows: int, bound: ArrayLike) -
 
 
 def _at_most(values: Int[Array, "rows resamples"], length: int) -> Int[Array, "length resamples"]:
-    """How many values are at most 0, 1, …, length − 1."""
-    if len(values) <= COMPARE_LENGTH:
-        return count(values[:, None] <= jnp.arange(length, dtype=jnp.int32)[:, None])
+    """How many values are at most 0, 1, …, length − 1. None may exceed `length`."""
+    if max(len(values), length) <= np.iinfo(np.int8).max:
+        limits = np.arange(length, dtype=np.int8)[:, None]
+        return count_bytes(stored(values.astype(jnp.int8))[:, None] <= limits).astype(jnp.int32)
     columns = jnp.arange(values.shape[1], dtype=jnp.int32)
     return jnp.cumsum(
         jnp.zeros((length, len(columns)), jnp.int32).at[values, columns].add(1, mode="drop"), axis=0, dtype=jnp.int32
@@ -65,7 +67,7 @@ def _at_most(values: Int[Array, "rows resamples"], length: int) -> Int[Array, "l
 
 def reached(draws: Draws, stream: ArrayLike, sample: Sample) -> Int[Array, "width resamples"]:
     """The ordinary bootstrap as running counts: how many draws fall on the sorted values 0 to i."""
-    drawn = draw_indices(draws, stream, sample.width, jnp.maximum(sample.size, 1))
+    drawn = draw_indices(draws, stream, sample.width, sample.size)
     return _at_most(jnp.where(positions(drawn) < sample.size, drawn, sample.width), sample.width)
 
 
@@ -74,9 +76,14 @@ def row_counts(draws: Draws, stream: ArrayLike, rows: Array) -> Float[Array, "ro
     return cast(steps(reached(draws, stream, Sample(rows, len(rows)))), rows)
 
 
+def in_order(running: Int[Array, "width resamples"]) -> Int[Array, "width resamples"]:
+    """Running counts as sorted indices. Past the sample's size they are `width`."""
+    return _at_most(running, len(running))
+
+
 def sorted_indices(draws: Draws, stream: ArrayLike, sample: Sample) -> Int[Array, "width resamples"]:
     """The resamples of `reached` as sorted indices. Gathering at those spares sorting each resample."""
-    indices = stored(_at_most(stored(reached(draws, stream, sample)), sample.width))
+    indices = in_order(reached(draws, stream, sample))
     return jnp.minimum(indices, take(indices, sample.size - 1))
 
 
@@ -84,7 +91,7 @@ def sorted_resamples(draws: Draws, stream: ArrayLike, sample: Sample) -> Sample:
     return Sample(take(sample.values, sorted_indices(draws, stream, sample)), sample.size)
 
 
-def _in_order(pool: Sample, indices: Int[Array, "width ..."], size: Any) -> Int[Array, "width ..."]:
+def _sorted_into(pool: Sample, indices: Int[Array, "width ..."], size: Any) -> Int[Array, "width ..."]:
     ordered = sort(jnp.where(positions(indices) < size, indices, pool.width))
     return jnp.minimum(ordered, take(ordered, size - 1))
 
@@ -93,9 +100,14 @@ def pool_indices(draws: Draws, groups: Groups, pool: Sample) -> Groups:
     """Groups of the same sizes, drawn with replacement from one pool, as sorted indices into it."""
 
     def draw(sample: Sample, stream: Array) -> Array:
-        return _in_order(pool, draw_indices(draws, stream, sample.width, pool.size), sample.size)
+        return _sorted_into(pool, draw_indices(draws, stream, sample.width, pool.size), sample.size)
 
     return groups.transform(draw, groups.streams)
+
+
+def pool_counts(indices: Groups, pool: Sample) -> Int[Array, "groups bounds resamples"]:
+    """How many of each group's `pool_indices` are below 0, 1, …, the pool's width."""
+    return indices.map(lambda own: _at_most(1 + jnp.where(own.valid, own.values, pool.width), pool.width + 1))
 
 
 def map_permutations(fn: Callable[[Groups], Array], draws: Draws, groups: Groups, pool: Sample) -> Array:
@@ -106,7 +118,7 @@ def map_permutations(fn: Callable[[Groups], Array], draws: Draws, groups: Groups
         order = jnp.argsort(jnp.where(pool.valid, words >> 1, jnp.uint32(1 << 31))).astype(jnp.int32)
 
         def hand(sample: Sample, start: Array) -> Array:
-            return pool.at(_in_order(pool, take(order, start + positions(sample.values)), sample.size))
+            return pool.at(_sorted_into(pool, take(order, start + positions(sample.values)), sample.size))
 
         return fn(groups.transform(hand, starts))
 

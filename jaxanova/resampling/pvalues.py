@@ -6,8 +6,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jaxanova.numerics.arrays import cast, take, tie_tolerance
-from jaxanova.numerics.ordering import neighbors
+from jaxanova.numerics.arrays import cast, inverse_root, stored, take, tie_tolerance
+from jaxanova.numerics.batching import abreast
+from jaxanova.numerics.selection import neighbors
 
 RULES = ("plus-one", "proportion", "order-statistic")
 
@@ -19,7 +20,15 @@ def exceedances(null: Float[Array, "... resamples"], observed: Float[Array, "...
     """
     tolerance = tie_tolerance(null.dtype)
     reach = jnp.where(jnp.isinf(observed), observed, observed - tolerance * (jnp.abs(observed) + 1e-2))
-    return (~(null < reach[..., None])).sum(-1, dtype=jnp.int32)
+
+    def along_rows(data: tuple[Array, Array], _: None) -> Array:
+        null, reach = stored(data)
+        return (~(null < reach[..., None, :])).sum(-2, dtype=jnp.int32)
+
+    def plain(data: tuple[Array, Array], _: None) -> Array:
+        return (~(data[0] < data[1][..., None])).sum(-1, dtype=jnp.int32)
+
+    return abreast(along_rows, plain, (null, reach))
 
 
 def from_count(exceeding: Array, resamples: int, rule: str, like: Array) -> Float[Array, "..."]:
@@ -72,5 +81,5 @@ def percentile_interval(resampled: Float[Array, "... resamples"], alpha: float) 
 def studentize(estimate: Array, variance: Array) -> Array:
     """estimate / √variance for a resample of scaled data, with 0 / 0 = 0."""
     return jnp.where(
-        (variance == 0) & (jnp.abs(estimate) <= tie_tolerance(estimate.dtype)), 0, estimate / jnp.sqrt(variance)
+        (variance == 0) & (jnp.abs(estimate) <= tie_tolerance(estimate.dtype)), 0, estimate * inverse_root(variance)
     )

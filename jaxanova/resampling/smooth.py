@@ -4,16 +4,21 @@ The sample gains a knot at each end, and a draw lies uniformly along the line th
 Each sorted draw thus mixes two neighboring knots, with weights that are free of the data.
 """
 
+import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from jaxanova.estimators.interpolated import InterpolatedTrimmedMean
-from jaxanova.numerics.arrays import cast, drop_noise, matmul, positions, stored, take, tame
+from jaxanova.estimators.interpolated import Edges, InterpolatedTrimmedMean
+from jaxanova.estimators.trimming import trim_count
+from jaxanova.numerics.arrays import FUSED_LENGTH, cast, drop_noise, matmul, positions, stored, sums, take, tame
 from jaxanova.numerics.groups import Sample
-from jaxanova.numerics.ordering import COMPARE_LENGTH
 from jaxanova.resampling.plans import Draws, sorted_uniforms
+from jaxanova.resampling.rows import by_rows_or_products, most, over_ranks, row_numbers
+
+Estimates = tuple[Float[Array, "resamples ..."], Float[Array, "resamples ..."]]
 
 
 def knots(sample: Sample) -> Float[Array, " knots"]:
@@ -46,10 +51,10 @@ class SmoothPlan(NamedTuple):
     def by_segment(self, weights: Float[Array, "width resamples"]) -> Float[Array, "knots resamples"]:
         """The sum of the weights of the draws in each segment."""
         length, resamples = len(weights) + 2, weights.shape[1]
-        if len(weights) <= COMPARE_LENGTH // 4:
-            here = jnp.arange(length, dtype=jnp.int32)[:, None]
-            terms = [jnp.where(self.segment[k] == here, weights[k], 0) for k in range(len(weights))]
-            return stored(sum(terms[1:], terms[0]))
+        if len(weights) <= FUSED_LENGTH:
+            segment, weights = stored((cast(self.segment, weights), jnp.broadcast_to(weights, self.along.shape)))
+            here = jnp.arange(length, dtype=weights.dtype)[:, None]
+            return stored(jnp.where(segment[:, None] == here, weights[:, None], 0).sum(0))
         return (
             jnp.zeros((length, resamples), weights.dtype)
             .at[self.segment, jnp.arange(resamples)]
@@ -68,9 +73,25 @@ class SmoothPlan(NamedTuple):
         """The knots' weights in a signed sum of the sorted draws."""
         return self.by_segment(signs * (1 - self.along)) + _to_next_knot(self.by_segment(signs * self.along))
 
+    def rows(self, x: Float[Array, "knots sets"]) -> Callable[[ArrayLike], Float[Array, "... resamples sets"]]:
+        """For data sets abreast, a function that gives their draws of any ranks."""
+        x, slopes = stored((x, x[1:] - x[:-1]))
 
-def smooth_trimmed(estimator: InterpolatedTrimmedMean, sample: Sample, plan: SmoothPlan) -> tuple[Array, Array]:
-    """The trimmed mean and its variance in each resample. The sample must be centered and scaled."""
+        def draws(rank: ArrayLike) -> Array:
+            segment = row_numbers(self.segment, rank)
+            return take(x, segment) + stored(take(self.along, rank))[..., None] * take(slopes, segment)
+
+        return draws
+
+
+def _trimmed_variance(sample: Sample, edges: Edges, total: Array, squares: Array, low: Array, high: Array) -> Array:
+    """From the sums over the inner draws, and the two values that replace the others."""
+    copies = cast(edges.g, total)
+    first, second = total + copies * (low + high), squares + copies * (low * low + high * high)
+    return drop_noise(second - first * first * (1 / sample.n), second, sample.width) * (1 / (edges.h * (edges.h - 1)))
+
+
+def _trimmed_by_products(estimator: InterpolatedTrimmedMean, sample: Sample, plan: SmoothPlan) -> Estimates:
     x, edges = tame(knots(sample)), estimator.edges(sample)
     g, r, h = edges
     inner = cast(edges.inner(Sample(plan.along, sample.size)), x)
@@ -81,18 +102,58 @@ def smooth_trimmed(estimator: InterpolatedTrimmedMean, sample: Sample, plan: Smo
     bottom, top = plan.of_draw(g - 1), plan.of_draw(sample.size - g)
     low = matmul(x, (1 - r) * plan.of_draw(g) + r * bottom)
     high = matmul(x, (1 - r) * plan.of_draw(sample.size - g - 1) + r * top)
-    copies = cast(g, x)
-    first = matmul(x, linear) + copies * (low + high)
-    second = matmul(jnp.concatenate([x * x, x[:-1] * x[1:]]), quadratic) + copies * (low * low + high * high)
-    squares = drop_noise(second - first * first * (1 / sample.n), second, sample.width)
-    return matmul(x, (linear + r * (bottom + top)) / h), squares * (1 / (h * (h - 1)))
+    squares = matmul(jnp.concatenate([x * x, x[:-1] * x[1:]]), quadratic)
+    variance = _trimmed_variance(sample, edges, matmul(x, linear), squares, low, high)
+    return matmul(x, (linear + r * (bottom + top)) / h), variance
 
 
-def smooth_median(sample: Sample, plan: SmoothPlan) -> tuple[Array, Array]:
-    """The median and M² / n in each resample. The sample must be centered and scaled."""
-    x, rank = tame(knots(sample)), positions(plan.along)
-    median = matmul(x, (plan.of_draw((sample.size - 1) // 2) + plan.of_draw(sample.size // 2)) / 2)
-    # The absolute deviations from the median add up to the upper half less the lower half.
+def _trimmed_by_rows(estimator: InterpolatedTrimmedMean, sample: Sample, plan: SmoothPlan) -> Estimates:
+    draws, edges = plan.rows(tame(knots(sample))), estimator.edges(sample)
+    g, r, h = edges
+
+    def powers(ranks: Int[Array, " ranks"]) -> tuple[Array, ...]:
+        values = jnp.where(ranks[:, None, None] < sample.size - g, draws(ranks), 0)
+        return sums(values, values * values)
+
+    def blended(outer: Array, inner_rank: Array) -> Array:
+        # XLA drops the inner draw when it knows that r is 1.
+        return jnp.where(r == 1, outer, r * outer + (1 - r) * draws(inner_rank))
+
+    total, squares = over_ranks(powers, g, most(lambda n: n - 2 * trim_count(estimator.trim, n) - 2, sample), piece=12)
+    bottom, top = draws(g - 1), draws(sample.size - g)
+    variance = _trimmed_variance(sample, edges, total, squares, blended(bottom, g), blended(top, sample.size - g - 1))
+    return (total + r * (bottom + top)) * (1 / h), variance
+
+
+def smooth_trimmed(estimator: InterpolatedTrimmedMean, sample: Sample, plan: SmoothPlan) -> Estimates:
+    """The trimmed mean and its variance in each resample. The sample must be centered and scaled."""
+    rows, products = (functools.partial(way, estimator) for way in (_trimmed_by_rows, _trimmed_by_products))
+    return by_rows_or_products(rows, products, sample, plan)
+
+
+def _deviation_weights(sample: Sample, plan: SmoothPlan) -> Float[Array, "knots resamples"]:
+    """The absolute deviations from the median add up to the upper half less the lower half."""
+    rank = positions(plan.along)
     halves = jnp.where(rank < sample.size, jnp.sign(2 * rank + 1 - sample.size), 0)
-    deviation = drop_noise(matmul(x, plan.of_sum(cast(halves, x) / sample.n)), jnp.abs(median), sample.width)
-    return median, deviation * deviation * (1 / sample.n)
+    return plan.of_sum(cast(halves, plan.along) / sample.n)
+
+
+def _with_variance(sample: Sample, median: Array, deviation: Array) -> Estimates:
+    return median, drop_noise(deviation, jnp.abs(median), sample.width) ** 2 * (1 / sample.n)
+
+
+def _median_by_products(sample: Sample, plan: SmoothPlan) -> Estimates:
+    x, middle = tame(knots(sample)), (plan.of_draw((sample.size - 1) // 2) + plan.of_draw(sample.size // 2)) / 2
+    return _with_variance(sample, matmul(x, middle), matmul(x, _deviation_weights(sample, plan)))
+
+
+def _median_by_rows(sample: Sample, plan: SmoothPlan) -> Estimates:
+    """Every draw enters the deviation, so that stays a product."""
+    draws = plan.rows(x := tame(knots(sample)))
+    median = (draws((sample.size - 1) // 2) + draws(sample.size // 2)) / 2
+    return _with_variance(sample, median, matmul(stored(_deviation_weights(sample, plan).T), x))
+
+
+def smooth_median(sample: Sample, plan: SmoothPlan) -> Estimates:
+    """The median and M² / n in each resample. The sample must be centered and scaled."""
+    return by_rows_or_products(_median_by_rows, _median_by_products, sample, plan)

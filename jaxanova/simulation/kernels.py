@@ -72,10 +72,10 @@ _PROGRAMS = _Programs()
 
 
 def _lower(fn: Callable[..., Any], split: tuple[Any, ...], shared: tuple[Any, ...]) -> Any:
-    """Each device runs `fn` on its own entry of the `split` arguments, and on all of the `shared` ones."""
+    """Each device runs `fn` on its own share of the rows of the `split` arguments, and on all of the `shared` ones."""
 
     def on_device(own: Any, shared: Any) -> Any:
-        return jax.tree.map(lambda x: x[None], fn(*jax.tree.map(lambda x: x[0], own), *shared))
+        return fn(*own, *shared)
 
     if jax.local_device_count() == 1:
         return jax.jit(on_device).lower(split, shared)
@@ -147,7 +147,7 @@ def _lower_methods(job: Job, condition: Condition, methods: list[Method], split:
     def run(first: Array, values: Array, count: Array, condition_key: Array, where: Any) -> Any:
         def work(offset: Array) -> Any:
             # One key for the whole batch is what turns its resampling into matrix products.
-            numbers = first + offset + (0 if block >= batch else jnp.arange(batch, dtype=jnp.int32))
+            numbers = first[0] + offset + (0 if block >= batch else jnp.arange(batch, dtype=jnp.int32))
             keys = replication.plan_key(condition_key, numbers, block)
             own = lax.dynamic_slice_in_dim(values, offset, batch)
             return jax.vmap(one, in_axes=(0, 0 if numbers.ndim else None, None))(own, keys, where)
@@ -184,7 +184,9 @@ def _draw(job: Job, condition: Condition, firsts: np.ndarray, count: int) -> Arr
 
     def draw_all(first: Array, count: Array, key: Array, mixing: Array) -> Array:
         draw = jax.vmap(lambda number: replication.draw(condition.populations, condition.sizes, mixing, key, number))
-        return _fill(lambda offset: draw(first + offset + jnp.arange(batch, dtype=jnp.int32)), capacity, batch, count)
+        return _fill(
+            lambda offset: draw(first[0] + offset + jnp.arange(batch, dtype=jnp.int32)), capacity, batch, count
+        )
 
     arguments = ((firsts,), (np.int32(count), condition.key(job.study.seed), condition.mixing.astype(job.dtype)))
     name = (_shape(job, condition), digest(as_data(condition.populations)))
@@ -205,13 +207,17 @@ def _run_call(job: Job, condition: Condition, first: int, count: int, rotation: 
     firsts = first + count * np.arange(jax.local_device_count(), dtype=np.int32)
     values = _draw(job, condition, firsts, count)
     outcomes: dict[str, Any] = {}
+
+    def filled(rows: np.ndarray) -> np.ndarray:
+        return np.concatenate([own[:count] for own in np.split(rows, len(firsts))])
+
     # Threads start at different methods, so that they compile different programs at once.
     for methods in _batches(study)[:: -1 if rotation % 2 else 1]:
         where = replication.placement(study, condition, methods[0].procedure, job.dtype)
         arguments = ((firsts, values), (np.int32(count), condition.key(study.seed), where))
         program = _methods_program(job, condition, methods, arguments)
         began = time.perf_counter()
-        found = jax.tree.map(lambda x: x[:, :count].reshape(-1, *x.shape[2:]), jax.device_get(program(*arguments)))
+        found = jax.tree.map(filled, jax.device_get(program(*arguments)))
         seconds += time.perf_counter() - began
         outcomes.update(zip((method.label for method in methods), found, strict=True))
     return [outcomes[method.label] for method in study.resolved], seconds

@@ -1,17 +1,48 @@
 """The Welch–James statistic: one-way with its corrections for skewness, and Johansen's general form."""
 
-from collections.abc import Callable, Sequence
+import functools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from jaxanova.estimators.trimming import Summary
-from jaxanova.numerics.arrays import cast, drop_noise, positive_or_one, total
+from jaxanova.estimators.trimming import Summary, precision
+from jaxanova.numerics.arrays import FEW, cast, drop_noise, positive_or_one, total
 from jaxanova.numerics.linalg import whiten
 
 CORRECTIONS = ("none", "johnson", "hall")
+
+
+class _Pool(NamedTuple):
+    """Groups merged into one: their precision-weighted mean, its variance, and Σ w u² about it."""
+
+    center: Array
+    variance: Array
+    squares: Array
+
+
+def _merge(a: _Pool, b: _Pool) -> _Pool:
+    """Weighing each by the other's variance needs one division, and no special case for a variance of 0."""
+    gap, both = a.center - b.center, a.variance + b.variance
+    inverse = 1 / jnp.where(both > 0, both, jnp.nan)
+    of_a, of_b = b.variance * inverse, a.variance * inverse
+    return _Pool(of_a * a.center + of_b * b.center, of_a * a.variance, a.squares + b.squares + gap * gap * inverse)
+
+
+def _merge_along(pool: _Pool) -> _Pool:
+    """All entries of the first axis, half against half."""
+    half, odd = divmod(len(pool.center), 2)
+    if not half:
+        return _Pool(*(x[0] for x in pool))
+    merged = _merge_along(_merge(_Pool(*(x[:half] for x in pool)), _Pool(*(x[half : 2 * half] for x in pool))))
+    return _merge(merged, _Pool(*(x[-1] for x in pool))) if odd else merged
+
+
+def _merge_all(pools: Sequence[_Pool]) -> _Pool:
+    half = len(pools) // 2
+    return _merge(_merge_all(pools[:half]), _merge_all(pools[half:])) if half else pools[0]
 
 
 def one_way(parts: Sequence[Summary], correction: str) -> Float[Array, "..."]:
@@ -19,26 +50,20 @@ def one_way(parts: Sequence[Summary], correction: str) -> Float[Array, "..."]:
 
     One group without variance gives the limit: it becomes the center. Two give NaN.
     """
+    if sum(len(part.location) for part in parts) <= FEW:
+        parts = [Summary(*(x[j : j + 1] for x in part)) for part in parts for j in range(len(part.location))]
+    pool = _merge_all([_merge_along(_Pool(x.location, x.variance, jnp.full_like(x.location, -0.0))) for x in parts])
+    if correction == "none":
+        return pool.squares
 
-    def over_groups(term: Callable[[Summary, Array], Array]) -> Array:
-        sums = [total(term(part, weight)) for part, weight in zip(parts, weights, strict=True)]
-        return sum(sums[1:], sums[0])
+    def corrected(part: Summary) -> Array:
+        u = part.location - pool.center
+        bend = part.skew * u
+        series = 1 + bend * (1 / 3 + bend / 27 if correction == "hall" else 1 / 3)
+        u = part.skew * part.variance / 6 + u * series
+        return total(precision(part.variance) * u * u)
 
-    def weighted_square(part: Summary, weight: Array) -> Array:
-        u = part.location - center
-        if correction != "none":
-            bend = part.skew * u
-            u = part.skew * part.variance / 6 + u * (1 + bend / 3 + (bend * bend / 27 if correction == "hall" else 0))
-        return weight * u * u
-
-    weights = [jnp.where(part.variance == 0, 0, 1 / part.variance) for part in parts]
-    flats = over_groups(lambda part, weight: cast(part.variance == 0, weight))
-    center = jnp.where(
-        flats > 0,
-        over_groups(lambda part, _: jnp.where(part.variance == 0, part.location, 0)),
-        over_groups(lambda part, weight: weight * part.location) / over_groups(lambda _, weight: weight),
-    )
-    return jnp.where(flats > 1, jnp.nan, over_groups(weighted_square))
+    return functools.reduce(jnp.add, map(corrected, parts))
 
 
 def one_way_spread(variance: Float[Array, " groups"], kept: Float[Array, " groups"]) -> Float[Array, ""]:

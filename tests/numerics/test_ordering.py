@@ -2,11 +2,13 @@ import jax
 import jax.extend.random
 import numpy as np
 import pytest
+from jax import lax
 from scipy import stats
 
-from jaxanova.numerics import ordering, random
+from jaxanova.numerics import ordering, random, selection
+from jaxanova.numerics.arrays import inverse_root
 from jaxanova.numerics.groups import Groups
-from tests.support import KEY, close, compiled
+from tests.support import KEY, close, compiled, optimized
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -29,7 +31,7 @@ def test_sorting_selecting_and_searching_with_ties(length):
     def everything(x):
         return (
             ordering.sort(x),
-            ordering.neighbors(x, (k,))[0],
+            selection.neighbors(x, (k,))[0],
             ordering.smallest(x, k),
             ordering.rank_span(x, x < np.inf),
         )
@@ -39,6 +41,40 @@ def test_sorting_selecting_and_searching_with_ties(length):
     assert (np.stack(pair, axis=1) == ordered[:, k - 1 : k + 1]).all()
     assert (smallest == (stats.rankdata(x, "ordinal", axis=1) <= k)).all()
     close((low + high + 1) / 2, stats.rankdata(x, axis=1))
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_many_short_columns_sort_in_one_pass(dtype):
+    x = np.random.default_rng(0).choice([-np.inf, -1.5, 0, 0, 1e-30, 2, 7, np.inf], (11, 100)).astype(dtype)
+    assert (optimized(ordering.sort)(x) == np.sort(x, axis=0)).all()
+
+
+def test_ranks_of_values_that_float32_cannot_tell_apart():
+    x = np.random.default_rng(0).normal(size=30)
+    x = np.array([x, 1 + 1e-12 * x, 1e300 * x, 1e-300 * x, x.round(1), np.append(x[:-1], np.nextafter(x[0], 9))])
+    valid = np.arange(30) != 7
+    for found in (
+        compiled(jax.vmap(lambda x: ordering.rank_span(x, valid)), x),
+        compiled(lambda x: lax.map(lambda x: ordering.rank_span(x, valid), x), x),
+    ):
+        assert (found[0][:, valid] + 1 == stats.rankdata(x[:, valid], "min", axis=1)).all()
+        assert (found[1][:, valid] == stats.rankdata(x[:, valid], "max", axis=1)).all()
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_order_statistics_of_long_columns_whatever_the_guess(dtype):
+    x, ranks = np.random.default_rng(0).normal(size=(301, 200)), (1, 75, 226, 300)
+    outlier, infinite = (np.vstack([x[2:], np.full((2, 200), end) * [[1], [-1]]]) for end in (1e30, np.inf))
+    select = optimized(lambda x: selection.neighbors(x, ranks))
+    for values in (x, x.round(1), x.round(1) * (1 + 1e-15 * x), 0 * x, x + 1e6, np.exp(9 * x), outlier, infinite):
+        ordered = np.sort(values.astype(dtype), axis=0)
+        assert (np.array(select(values.astype(dtype))) == [ordered[k - 1 : k + 1] for k in ranks]).all()
+
+
+def test_the_inverse_root_is_exact_to_rounding():
+    x = np.append(np.exp(np.random.default_rng(0).uniform(-700, 700, 5000)), np.nan)
+    close(compiled(inverse_root, x), 1 / np.sqrt(x), rtol=1e-15, atol=0)
+    assert compiled(inverse_root, np.float64(0)) == np.inf
 
 
 def test_the_generator_is_threefry():

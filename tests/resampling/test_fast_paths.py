@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import jaxanova as ja
-from jaxanova.numerics.groups import Sample
+from jaxanova.numerics.groups import Groups, Sample
 from jaxanova.resampling import plans
 from jaxanova.statistics.contrasts import effect
 from tests import plain
@@ -29,6 +29,7 @@ def scenarios():
         "scale 1e-12": [x * 1e-12 for x in skewed],
         "scale 1e12": [x * 1e12 for x in skewed],
         "outlier 1e30": [np.append(skewed[0][1:], 1e30), *skewed[1:]],
+        "mostly zeros": [np.where(np.arange(len(x)) % 5 < 2 + (j == 0), 0, x) for j, x in enumerate(skewed)],
     }
 
 
@@ -53,6 +54,22 @@ def run(method, groups, **options):
     return jax.device_get(ja.procedure(method, n_resamples=B, keep_null=True, **options)(padded(groups), key=KEY))
 
 
+@functools.cache
+def run_abreast(method, pad, **options):
+    """All scenarios under one key, and enough of them that a CPU picks rows in place of multiplying."""
+    test = ja.procedure(method, n_resamples=B, keep_null=True, **options)
+    batch = [np.array(own) for own in zip(*SCENARIOS.values(), strict=True)]
+    lowered = jax.jit(jax.vmap(lambda x: test(Groups.in_one_stack(x) if pad else x, key=KEY))).lower(batch)
+    assert f"x{len(SCENARIOS)}xf64" in lowered.as_text(), "the data sets are not on the last axis"
+    return jax.device_get(lowered.compile()(batch))
+
+
+def every_route(method, scenario, **options):
+    place = list(SCENARIOS).index(scenario)
+    batches = [run_abreast(method, pad, **options) for pad in (False, True)]
+    return [run(method, SCENARIOS[scenario], **options), *jax.tree.map(lambda x: x[place], batches)]
+
+
 def same_test(result, statistic, null, scale=1, rtol=1e-7):
     close(result.statistic * scale, statistic, rtol=rtol, atol=0)
     close(result.null * scale, null, rtol=rtol, atol=1e-9 * abs(statistic))
@@ -63,12 +80,13 @@ def same_test(result, statistic, null, scale=1, rtol=1e-7):
 @pytest.mark.parametrize("scenario", SCENARIOS)
 def test_welch_james(method, scenario):
     groups, test = SCENARIOS[scenario], ja.procedure(method)
-    result = run(method, groups)
+    results = every_route(method, scenario)
     statistic, null = plain.welch_bootstrap(
-        shifted(groups), indices(), *test.estimands[result.choice].shares, test.correction
+        shifted(groups), indices(), *test.estimands[results[0].choice].shares, test.correction
     )
-    same_test(result, statistic, null, result.details["T"] / result.statistic)
-    assert result.n_undefined == np.isnan(null).sum()
+    for result in results:
+        same_test(result, statistic, null, result.details["T"] / result.statistic)
+        assert result.n_undefined == np.isnan(null).sum()
 
 
 def test_the_scenarios_reach_the_edge_cases():
@@ -98,7 +116,8 @@ def test_h_for_other_estimators(estimator, function, scenario):
         [[function(np.sort(x)[rows]) for rows in own.T] for x, own in zip(groups, indices(), strict=True)]
     ).T
     h = [np.average((t - t.mean()) ** 2, weights=SIZES) for t in (observed, *(resampled - observed))]
-    same_test(run("MOMH", SCENARIOS[scenario], estimator=estimator), h[0], np.array(h[1:]))
+    for result in every_route("MOMH", scenario, estimator=estimator):
+        same_test(result, h[0], np.array(h[1:]))
 
 
 def test_mahalanobis_depth_equals_the_pseudo_inverse_over_all_pairs():
@@ -126,7 +145,8 @@ def test_smooth_bootstrap(method, function, scenario):
     observed = [function(x) for x in groups]
     resamples = [plain.smooth_resample(x - own[0], u).T for x, own, u in zip(groups, observed, uniforms(), strict=True)]
     null = np.array([plain.sum_abs([function(own[b]) for own in resamples]) for b in range(B)])
-    same_test(run(method, SCENARIOS[scenario]), plain.sum_abs(observed), null)
+    for result in every_route(method, scenario):
+        same_test(result, plain.sum_abs(observed), null)
 
 
 @functools.cache
@@ -142,8 +162,8 @@ def test_sorted_uniforms_have_the_moments_of_order_statistics():
     assert np.abs((uniforms()[3].mean(1) - ranks) / np.sqrt(ranks * (1 - ranks) / 27 / B)).max() < 3.5
 
 
-@pytest.mark.parametrize(("scheme", "ties"), [("II", "half"), ("I", "le")])
-@pytest.mark.parametrize("scenario", ["skewed", "likert", "scale 1e-12"])
+@pytest.mark.parametrize(("scheme", "ties"), [("II", "half"), ("II", "le"), ("I", "le")])
+@pytest.mark.parametrize("scenario", ["skewed", "likert", "scale 1e-12", "mostly zeros"])
 def test_centered_mann_whitney(scheme, ties, scenario):
     groups, weight = SCENARIOS[scenario], 0.5 if ties == "half" else 1
     pool, null = np.sort(np.concatenate([plain.aligned(x) for x in groups])), []

@@ -11,16 +11,19 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 from jaxanova.errors import check_choice
 from jaxanova.estimators.multivariate.base import chi2_quantile, median_and_mad, median_of
 from jaxanova.numerics.arrays import (
+    FUSED_LENGTH,
     compiled_for_arrays,
     count,
     fold,
+    larger,
     positive_or_one,
     stored,
     tame,
     tie_tolerance,
     total,
 )
-from jaxanova.numerics.ordering import COMPARE_LENGTH, neighbors, of_order_statistics, sort, tie_span
+from jaxanova.numerics.ordering import COMPARE_LENGTH, of_order_statistics, sort, tie_span
+from jaxanova.numerics.selection import neighbors
 
 SCALINGS = ("sqrt_mad", "mad", "none")
 
@@ -45,7 +48,7 @@ def ideal_fourths(x: Array) -> tuple[Array, Array]:
 def _projections(u: Float[Array, "n p *batch"]) -> Float[Array, "point direction *batch"]:
     # A common unit keeps the products from overflowing or vanishing. No rule depends on it.
     lengths = jnp.abs(u).max(1)
-    typical = median_of(lengths)
+    typical = median_of(lengths[:: -(-len(u) // FUSED_LENGTH)])
     columns = jnp.moveaxis(tame(u / positive_or_one(jnp.where(typical > 0, typical, lengths.max(0)))), 1, 0)
     columns = stored(columns)
     return total(columns[:, :, None] * columns[:, None])
@@ -85,7 +88,8 @@ def projection_distance(x: Array, center: ArrayLike | None = None) -> Float[Arra
     lengths = stored(jnp.abs(_projections(x - (median_of(x) if center is None else jnp.asarray(center, x.dtype)))))
     low, high = ideal_fourths(lengths)
     usable = high - low > tie_tolerance(x.dtype) * high
-    distance = fold(jnp.maximum, jnp.moveaxis(lengths * stored(jnp.where(usable, 1 / (high - low), 0)), 1, 0))
+    # The products are symmetric, so the first axis serves as the directions.
+    distance = fold(larger, lengths * stored(jnp.where(usable, 1 / (high - low), 0))[:, None])
     return jnp.where(usable.any(0), distance, jnp.nan)
 
 
