@@ -1,5 +1,6 @@
 """Cores, start-up, large samples and memory. Each measurement is a process of its own."""
 
+import compileall
 import json
 import os
 import statistics
@@ -72,13 +73,15 @@ def first_answer() -> Iterator[Row]:
         on_cores(len(CORES), *command, **environment)
         return time.perf_counter() - start
 
+    # pip does this for JAX and for an installed jaxanova, but not for an editable checkout.
+    compileall.compile_dir(Path(__file__).parent.parent / "jaxanova", quiet=1)
     with tempfile.TemporaryDirectory() as folder:
         data = Path(folder, "rats.csv")
         data.write_text(on_cores(1, "-m", "jaxanova", "datasets", "rats"))
         anova = ("-m", "jaxanova", "anova", data, "--dv", "cocaine", "--between", "treatment")
         rounds = [
             [seconds("-c", "import jax"), *(seconds(*anova, JAXANOVA_CACHE_DIR=f"{folder}/{n}") for _ in range(2))]
-            for n in range(3)
+            for n in range(7)
         ]
     importing, cold, warm = map(statistics.median, zip(*rounds, strict=True))
     yield row(

@@ -2,20 +2,18 @@
 
 from typing import Any
 
-import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxanova.analysis import wording
+from jaxanova.analysis import programs, wording
 from jaxanova.analysis.design import Design, read_design
 from jaxanova.estimators import shape
 from jaxanova.estimators.m_estimators import HUBER_MAD_FACTOR, Mom
 from jaxanova.estimators.quantiles import sorted_mad, sorted_median
 from jaxanova.estimators.trimming import TrimmedMean, winsorized_moment
 from jaxanova.numerics.groups import Groups, Sample
-from jaxanova.numerics.runtime import precision, widest_dtype
+from jaxanova.numerics.runtime import is_short, widest_dtype
 from jaxanova.procedures.catalog import default_method
 from jaxanova.reports.report import Report
 from jaxanova.reports.tables import Record, Table, plain, show
@@ -24,7 +22,6 @@ _COLUMNS = ("mean", "sd", "trimmed_mean", "winsorized_sd", "median", "madn", "mo
 _SHAPES = ("roughly symmetric", "skewed to the right", "skewed to the left")
 
 
-@eqx.filter_jit
 def _measure(groups: Groups, trimming: TrimmedMean) -> tuple[list[Array], shape.Symmetry]:
     def one(sample: Sample) -> list[Array]:
         moments = [
@@ -83,10 +80,8 @@ def describe(
     indices of skewness and tail weight. Other arguments are as for `anova`.
     """
     trimming, design = TrimmedMean(trim), read_design(data, dv, between, within, subject, order, single=True)
-    with precision():
-        columns, symmetry = jax.device_get(
-            _measure(Groups.from_host([x.astype(widest_dtype()) for x in design.vectors]), trimming)
-        )
+    groups = Groups.from_host([x.astype(widest_dtype()) for x in design.vectors])
+    columns, symmetry = programs.call(_measure, groups, trimming, short=is_short(groups.widths.sum()))
     dropped = np.repeat(design.dropped, design.layout.measures).tolist()
     records = [
         {

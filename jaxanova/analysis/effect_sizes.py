@@ -4,18 +4,21 @@ from typing import Any
 
 import numpy as np
 
+from jaxanova.analysis import programs
 from jaxanova.analysis.design import Design, read_design
 from jaxanova.analysis.running import check_settings, choose_procedure, run
 from jaxanova.errors import InputError, check_choice, check_flag
 from jaxanova.estimators.trimming import TrimmedMean
 from jaxanova.numerics.groups import Sample, padded_width
 from jaxanova.numerics.random import key_from_seed
-from jaxanova.numerics.runtime import precision, widest_dtype
+from jaxanova.numerics.runtime import is_short, widest_dtype
 from jaxanova.procedures.effect_sizes import akp_interval, xi_interval
 from jaxanova.reports.report import Report
 from jaxanova.reports.tables import Record, Table, plain, show
 from jaxanova.statistics.effect_sizes import STANDARDIZERS
 
+# ξ sorts every resample, which costs about so many passes over it.
+_SORTING = 10
 _CITATIONS = {
     "akp": "Algina, Keselman & Penfield (2005), Psychological Methods 10, 317–328.",
     "xi": "Wilcox & Tian (2011), Journal of Applied Statistics 38, 1359–1368.",
@@ -50,7 +53,8 @@ def _record(a: Any, b: Any, measure: str, values: Any) -> Record:
 def _xi(
     design: Design, groups: list[np.ndarray], trim: float, bounded: bool, resamples: int, alpha: float, seed: int
 ) -> Record:
-    values = np.array(xi_interval(list(groups), key_from_seed(seed), trim, bounded, resamples, alpha))  # type: ignore[arg-type]
+    settings, short = (trim, bounded, resamples, alpha), is_short(_SORTING * sum(map(len, groups)) * resamples)
+    values = np.array(programs.call(xi_interval, groups, key_from_seed(seed), *settings, short=short))
     # Resampled ξ is never 0, so without this rule the interval would always claim an effect.
     if (
         not run(choose_procedure("anova", design, "WJ20", None, {"trim": trim}), "__call__", design, seed).pvalue
@@ -99,17 +103,16 @@ def effect_size(
     choose_procedure("pairwise", design, "smooth-trimmed", n_resamples, {})  # for its limits on size
     center = np.median(np.concatenate(design.vectors))
     groups, settings = [(x - center).astype(widest_dtype()) for x in design.vectors], (int(n_resamples), float(alpha))
-    with precision():
-        if measure == "xi":
-            records = [_xi(design, groups, trim, bounded, *settings, int(seed))]
-        else:
-            family = design.layout.families(control=control)[0]
-            key: Any = key_from_seed(int(seed))
-            pairs = [(_padded(groups[row.argmax()]), _padded(groups[row.argmin()])) for row in family.rows]
-            records = [
-                _record(*labels, "akp", akp_interval(*pair, key, trim, standardizer, *settings))
-                for labels, pair in zip(family.labels, pairs, strict=True)
-            ]  # type: ignore[arg-type]
+    if measure == "xi":
+        records = [_xi(design, groups, trim, bounded, *settings, int(seed))]
+    else:
+        family, shared = design.layout.families(control=control)[0], (key_from_seed(int(seed)), trim, standardizer)
+        pairs = [(_padded(groups[row.argmax()]), _padded(groups[row.argmin()])) for row in family.rows]
+        short = is_short(sum(x.width + y.width for x, y in pairs) * n_resamples)
+        records = [
+            _record(a, b, "akp", programs.call(akp_interval, *pair, *shared, *settings, short=short))
+            for (a, b), pair in zip(family.labels, pairs, strict=True)
+        ]
     if not (defined := [record for record in records if record["estimate"] is not None]):
         raise InputError("There is no spread after Winsorizing, so the effect size is undefined. Trim less.")
     largest = max(defined, key=lambda record: abs(record["estimate"]))

@@ -1,18 +1,13 @@
 """Choosing a procedure for a design, and running it on the device."""
 
-import functools
-from collections.abc import Callable
 from typing import Any
 
-import equinox as eqx
-import jax
-import numpy as np
-
+from jaxanova.analysis import programs
 from jaxanova.analysis.design import Design
 from jaxanova.errors import InputError, check_between, check_whole
 from jaxanova.numerics.groups import Groups
 from jaxanova.numerics.random import key_from_seed
-from jaxanova.numerics.runtime import compiler_options, is_short, precision, widest_dtype
+from jaxanova.numerics.runtime import is_short, widest_dtype
 from jaxanova.procedures import catalog
 from jaxanova.procedures.base import MOST_RESAMPLES, Procedure, check_size
 
@@ -60,22 +55,13 @@ def _call(
     return getattr(procedure, action)(data, *arguments, key=key, **settings)
 
 
-@functools.cache
-def _program(options: tuple[tuple[str, Any], ...]) -> Callable[..., Any]:
-    return eqx.filter_jit(_call, compiler_options=dict(options))  # type: ignore[call-overload]
-
-
 def run(procedure: Procedure, action: str, design: Design, seed: int, *arguments: Any, **settings: Any) -> Any:
     """Call a method of the procedure on the design's data, and return NumPy values."""
     cells: Any = tuple(cell.astype(widest_dtype()) for cell in design.cells)
     if design.layout.measures == 1:
         cells = [cell[:, 0] for cell in cells]
         cells = Groups.from_host(cells) if procedure.accepts_padding else cells
-    options = compiler_options(is_short(_work(procedure, design) * _effort(procedure, design)))
-    with precision(), np.errstate(all="ignore"):
-        # The name is no part of the computation, so methods that differ only in it share a program.
-        return jax.device_get(
-            _program(tuple(options.items()))(
-                procedure.replace(name=""), action, cells, key_from_seed(int(seed)), arguments, settings
-            )
-        )
+    short = is_short(_work(procedure, design) * _effort(procedure, design))
+    # The name is no part of the computation, so methods that differ only in it share a program.
+    nameless, key = procedure.replace(name=""), key_from_seed(int(seed))
+    return programs.call(_call, nameless, action, cells, key, arguments, settings, short=short)

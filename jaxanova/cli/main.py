@@ -6,6 +6,7 @@ import os
 import sys
 from collections.abc import Sequence
 
+from jaxanova import cache
 from jaxanova.cli.arguments import build_parser
 from jaxanova.errors import InputError
 from jaxanova.reports.tables import printable
@@ -62,6 +63,7 @@ def program() -> None:
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="replace")
     # Importing JAX makes many objects and no garbage, so frequent collections only cost time.
     gc.set_threshold(200_000)
+    cache.declare_own_process()
     code = main()
     if code in (130, 141):
         # A chunk may still be running on another thread, and a normal exit would wait for it.

@@ -1,6 +1,5 @@
 """Effect sizes with percentile-bootstrap intervals."""
 
-import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
@@ -12,7 +11,6 @@ from jaxanova.resampling.pvalues import percentile_interval
 from jaxanova.statistics.effect_sizes import akp, xi
 
 
-@eqx.filter_jit
 def akp_interval(
     x: Sample, y: Sample, key: PRNGKeyArray, trim: float, standardizer: str, resamples: int, alpha: float
 ) -> Float[Array, "3"]:
@@ -25,7 +23,6 @@ def akp_interval(
     return jnp.stack([akp(x, y, trim, standardizer), *limits])
 
 
-@eqx.filter_jit
 def xi_interval(
     groups: list[Array], key: PRNGKeyArray, trim: float, bounded: bool, resamples: int, alpha: float
 ) -> Float[Array, "3"]:
