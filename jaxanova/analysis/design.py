@@ -9,11 +9,8 @@ import numpy as np
 
 from jaxanova.analysis.columns import Columns, as_numbers, is_table, lookalikes, natural_key
 from jaxanova.datasets import Dataset
-from jaxanova.decisions.layout import Factor, Layout
+from jaxanova.decisions.layout import MOST_CELLS, MOST_MEASURES, Factor, Layout
 from jaxanova.errors import InputError, listing
-
-MOST_CELLS = 1_000
-MOST_MEASURES = 200
 
 
 @dataclasses.dataclass(frozen=True)

@@ -11,6 +11,8 @@ import numpy as np
 from jaxanova.errors import InputError, is_number, listing, unknown
 from jaxanova.statistics import contrasts as matrices
 
+MOST_CELLS = 1_000
+MOST_MEASURES = 200
 MOST_COMPARISONS = 5_000
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxanova.decisions.layout import Factor, Layout
+from jaxanova.decisions.layout import MOST_CELLS, MOST_MEASURES, Factor, Layout
 from jaxanova.distributions.base import Adjusted, Distribution
 from jaxanova.distributions.named import as_distribution
 from jaxanova.errors import InputError, check_between, check_whole, is_number, unknown
@@ -19,8 +19,6 @@ from jaxanova.errors import InputError, check_between, check_whole, is_number, u
 KEYS = ("sizes", "scales", "shifts", "distribution", "correlation")
 MOST_CONDITIONS = 20_000
 MOST_VALUES = 10_000_000
-MOST_CELLS = 1_000
-MOST_MEASURES = 200
 
 
 @dataclasses.dataclass(frozen=True)
