@@ -10,13 +10,19 @@ from collections.abc import Callable
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy.special
 from jax import lax
 from jax.scipy import special
 from jaxtyping import Array, ArrayLike, Float
 
+from jaxanova.numerics import tables
 from jaxanova.numerics.arrays import as_float, cast
 
 Tail = Callable[[Array], Array]
+
+_PIECES_PER_UNIT, _DEGREE = 4, 9
+# The tail of a wider range is below 10⁻²⁸⁰.
+_WIDEST_RANGE = 52
 
 
 def _any_of(events: int, chance: Array) -> Array:
@@ -24,17 +30,31 @@ def _any_of(events: int, chance: Array) -> Array:
     return -jnp.expm1(events * jnp.log1p(-jnp.minimum(chance, 1 - float(jnp.finfo(chance.dtype).eps))))
 
 
-def normal_range_tail(w: ArrayLike, groups: int) -> Float[Array, "..."]:
-    """P(the range of `groups` standard normals > w)."""
-    w = jnp.clip(as_float(w), 0, 80)[..., None]
-    nodes = np.linspace(-7.5, 7.5, 41 + 8 * int(np.log2(groups)))
+def _range_integral(w: np.ndarray, groups: int) -> np.ndarray:
+    """The tail of the range of normals, as an integral over the largest value."""
+    nodes = np.linspace(-8.5, 8.5, 47 + 18 * int(np.log2(groups)))
     # The largest value lies near w / 2 when the range is wide, which keeps tiny tails accurate.
-    top = w / 2 + cast(nodes, w)
-    below = special.ndtr(top)
-    others_reach = _any_of(groups - 1, special.ndtr(top - w) / below)
-    density = jnp.exp(-top * top / 2) * below ** (groups - 1)
-    step = float(groups * (nodes[1] - nodes[0]) / np.sqrt(2 * np.pi))
-    return jnp.minimum(step * (density * others_reach).sum(-1), 1)
+    top = w[..., None] / 2 + nodes
+    below = scipy.special.ndtr(top)
+    reach = np.minimum(scipy.special.ndtr(top - w[..., None]) / below, 1 - np.finfo(float).eps)
+    others_reach = -np.expm1((groups - 1) * np.log1p(-reach))
+    density = groups * np.exp(-top * top / 2) * below ** (groups - 1) / np.sqrt(2 * np.pi)
+    return (nodes[1] - nodes[0]) * (density * others_reach).sum(-1)
+
+
+@functools.cache
+def _range_table(groups: int) -> tables.Table:
+    """Of the log tail plus w² / 4, which varies slowly."""
+    edges = np.arange(_WIDEST_RANGE * _PIECES_PER_UNIT + 1) / _PIECES_PER_UNIT
+    return tables.fit(lambda w: np.log(_range_integral(w, groups)) + w * w / 4, edges, _DEGREE)
+
+
+def normal_range_tail(w: ArrayLike, groups: int) -> Float[Array, "..."]:
+    """P(the range of `groups` standard normals > w). The table spares the studentized range an inner integral."""
+    w = jnp.clip(as_float(w), 0, 80)
+    place = jnp.minimum(w, _WIDEST_RANGE) * _PIECES_PER_UNIT
+    piece = jnp.minimum(jnp.floor(place), _WIDEST_RANGE * _PIECES_PER_UNIT - 1)
+    return jnp.minimum(jnp.exp(tables.evaluate(_range_table(groups), piece, place - piece - 0.5) - w * w / 4), 1)
 
 
 def _normal_modulus_tail(w: Array, comparisons: int) -> Array:

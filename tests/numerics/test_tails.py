@@ -40,6 +40,22 @@ def test_studentized_range_matches_scipy(groups):
     close(stats.studentized_range.sf(quantile, groups, DF), 0.0499, rtol=1e-6)
 
 
+@pytest.mark.parametrize("groups", [3, 12, 500])
+def test_the_tabled_range_of_normals_matches_adaptive_quadrature(groups):
+    def inside(top, w):
+        return groups * stats.norm.pdf(top) * (stats.norm.cdf(top) - stats.norm.cdf(top - w)) ** (groups - 1)
+
+    widths = np.array([0, 0.01, 0.25, 1.3, 2.7, 4.1, 5.0, 6.2, 7.9])
+    expected = [1 - integrate.quad(inside, -9, 12, (w,), points=[0, 3], epsabs=1e-13, epsrel=0)[0] for w in widths]
+    close(compiled(lambda w: studentized.normal_range_tail(w, groups), widths), expected, rtol=0, atol=1e-11)
+
+
+def test_the_range_of_two_normals_keeps_its_digits_to_the_end_of_the_table():
+    widths = np.append(np.linspace(0, 52, 1001), [np.inf, np.nan])
+    found = compiled(lambda w: studentized.normal_range_tail(w, 2), widths)
+    np.testing.assert_allclose(found, 2 * stats.norm.sf(widths / np.sqrt(2)), rtol=1e-11)
+
+
 def test_a_tiny_range_tail_is_not_rounded_to_zero():
     close(
         compiled(lambda df: studentized.range_tail(30.0, 2, df), DF),
