@@ -2,7 +2,7 @@
 
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, ArrayLike, Bool, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from jaxanova.errors import check_between
 from jaxanova.estimators.base import Estimator
@@ -27,16 +27,9 @@ class Mom(Estimator):
     def quantity(self) -> str:
         return "modified one-step M-estimates (MOM)"
 
-    def _median_and_reach(self, sample: Sample) -> tuple[Array, Array]:
-        median = stored(sorted_median(sample))
-        return median, stored(self.bend * MOM_MAD_FACTOR * sorted_mad(sample, median))
-
-    def kept(self, sample: Sample) -> Bool[Array, "width *batch"]:
-        median, reach = self._median_and_reach(sample)
-        return sample.valid & (jnp.abs(sample.values - median) <= reach)
-
     def on_sorted(self, sample: Sample) -> Float[Array, "*batch"]:
-        median, reach = self._median_and_reach(sample)
+        median = stored(sorted_median(sample))
+        reach = stored(self.bend * MOM_MAD_FACTOR * sorted_mad(sample, median))
         kept = sample.valid & (jnp.abs(sample.values - median) <= reach)
         deviations, size = sums(jnp.where(kept, sample.values - median, 0), jnp.where(kept, jnp.ones_like(median), 0))
         return median + deviations / size

@@ -1,7 +1,8 @@
-"""The smooth bootstrap of Babu, Padmanabhan & Puri (1999), by weight matrices.
+"""The smooth bootstrap of Babu, Padmanabhan & Puri (1999).
 
 The sample gains a knot at each end, and a draw lies uniformly along the line through the knots.
 Each sorted draw thus mixes two neighboring knots, with weights that are free of the data.
+They form matrix products, or on a CPU with many data sets the sums of `rows`.
 """
 
 import functools

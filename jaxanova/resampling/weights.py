@@ -2,7 +2,8 @@
 
 A resample of a sorted sample is a set of counts over its order statistics. The weights with
 which those enter a trimmed mean or a Winsorized moment depend on the counts alone, so all
-resamples are one product of x, x² or x³ with a weight matrix.
+resamples are one product of x, x² or x³ with a weight matrix. For many data sets on a CPU,
+`rows` gives the same sums with less arithmetic.
 """
 
 import functools

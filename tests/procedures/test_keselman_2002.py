@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 
 import jaxanova as ja
+from jaxanova.analysis.wording import kept_values
 from jaxanova.estimators import Mom, mad
 from jaxanova.estimators.shape import symmetry
-from jaxanova.numerics.groups import Sample
 from jaxanova.numerics.tails import f_tail
 from jaxanova.procedures.trimmed_fit import fit_groups
 from jaxanova.statistics import welch_james
@@ -88,21 +88,14 @@ def test_the_appendix_as_printed():
 def test_mom(name):
     def everything(groups, n):
         estimates = jax.numpy.stack([Mom()(x) for x in groups])
-        return (
-            estimates,
-            [mad(x) / 0.6745 for x in groups],
-            [(~Mom().kept(Sample.of(x))).sum() for x in groups],
-            between_variance(estimates, n),
-        )
+        return estimates, [mad(x) / 0.6745 for x in groups], between_variance(estimates, n)
 
     expected, groups = PAPER["expected"][name]["MOM"], dataset(name)
     found = compiled(everything, groups, np.array([len(x) for x in groups], float))
-    for value, wanted in zip(
-        found,
-        [expected["estimates"], expected["MADN"], np.add(expected["n_low"], expected["n_high"]), expected["H"]],
-        strict=True,
-    ):
-        close(value, wanted)
+    for value, name in zip(found, ("estimates", "MADN", "H"), strict=True):
+        close(value, expected[name])
+    for x, low, high in zip(groups, expected["n_low"], expected["n_high"], strict=True):
+        assert kept_values(Mom(), np.sort(x)) == (low, len(x) - high)
 
 
 @pytest.mark.parametrize("method", ["WJB20", "WJJB10", "WJHB1530", "MOMH", "MOMT"])
