@@ -12,6 +12,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 Row = dict[str, Any]
 CORES = sorted(os.sched_getaffinity(0))
 
@@ -59,12 +61,15 @@ def row(what: str, value: float, detail: str, most: float | None = None, least: 
 def replications() -> Iterator[Row]:
     # The long run is timed once, so the short one is averaged and not the best of its runs.
     script = "ja.simulate(study(10**4)); timed(lambda: ja.simulate(study(10**5)), 5, np.mean)"
-    (short, small), (long, large) = measure(script + "; timed(lambda: ja.simulate(study(10**6)), 1)")
+    script += "; timed(lambda: ja.simulate(study(10**6)), 1)"
+    # One core and two take turns, so that a slow spell of the machine falls on both.
+    rounds = [[measure(script, cores) for cores in (1, 2)[: len(CORES)]] for _ in range(3)]
+    ((short, small), (long, large)), *two_cores = np.median(rounds, axis=0).tolist()
     yield row("time for 10⁶ over 10⁵ replications", long / short, f"{long:.1f} s and {short:.2f} s", most=11)
     yield row("GB at 10⁶ replications", large, f"{small:.2f} GB at 10⁵", most=1.5)
-    if len(CORES) > 1:
-        ((both, _),) = measure(script, 2)
-        yield row("speed of two cores over one", short / both, f"{both:.2f} s for 10⁵ replications", least=1.7)
+    for timings in two_cores:
+        for count, alone, (both, _) in zip(("10⁵", "10⁶"), (short, long), timings, strict=True):
+            yield row(f"speed of two cores over one, {count} replications", alone / both, f"{both:.2f} s", least=1.7)
 
 
 def first_answer() -> Iterator[Row]:

@@ -13,7 +13,7 @@ from jaxtyping import Array, Float
 
 from jaxanova.numerics.arrays import take
 from jaxanova.numerics.groups import Groups
-from jaxanova.numerics.runtime import DEFAULT_MEMORY_MB, compile_within, cores, is_short, precision
+from jaxanova.numerics.runtime import DEFAULT_MEMORY_MB, compile_within, compiler_options, cores, is_short, precision
 from jaxanova.numerics.status import Status
 from jaxanova.procedures.base import Procedure
 from jaxanova.resampling.plans import all_draws, draw_indices
@@ -58,7 +58,7 @@ def _tester(procedure: Procedure, structure: Any, shapes: tuple[Any, ...], block
 
         return jax.jit(run).lower(jax.tree.unflatten(structure, shapes), jax.ShapeDtypeStruct((2,), jnp.uint32))
 
-    return compile_within(_BUDGET, block, lower, short)[0]
+    return compile_within(_BUDGET, block, lower, compiler_options(short))[0]
 
 
 def test_each(procedure: Procedure, groups: Sequence[Float[np.ndarray, "outcomes _"]], key: np.ndarray) -> Outcomes:
@@ -153,6 +153,7 @@ def max_t(
             _BUDGET,
             min(resamples, 2048),
             lambda batch: jax.jit(functools.partial(statistics, batch=batch)).lower(*first),
+            compiler_options(),
         )[0]
         largest, counts = np.full(resamples, -np.inf), []
         for start in range(0, len(order), per_call):

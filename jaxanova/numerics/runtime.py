@@ -19,7 +19,17 @@ _EVERY_PROGRAM: dict[str, Any] = {
 }
 # For little work, compiling takes far longer than running. These compile five times faster.
 _SHORT_PROGRAM = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
-_LONG_PROGRAM = {"xla_backend_optimization_level": 3, "xla_cpu_use_fusion_emitters": True}
+_LONG_PROGRAM = {
+    "xla_backend_optimization_level": 3,
+    "xla_cpu_use_fusion_emitters": True,
+    # XLA stops at 256 bits unless asked. A processor without wider vectors ignores this.
+    "xla_cpu_prefer_vector_width": 512,
+}
+# When every core runs a program of its own, splitting a program's loops among the cores only adds hand-overs.
+_ONE_CORE = {
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
+}
 _SHORT_WORK = 2e6
 _LAPACK = threading.Lock()
 
@@ -53,11 +63,11 @@ def is_short(work: float) -> bool:
     return work <= _SHORT_WORK
 
 
-def compiler_options(short: bool = False) -> dict[str, Any]:
+def compiler_options(short: bool = False, one_core: bool = False) -> dict[str, Any]:
     """For CPU programs. They change results by rounding at most."""
     if jax.default_backend() != "cpu":
         return {}
-    wanted = _EVERY_PROGRAM | (_SHORT_PROGRAM if short else _LONG_PROGRAM)
+    wanted = _EVERY_PROGRAM | (_SHORT_PROGRAM if short else _LONG_PROGRAM) | (_ONE_CORE if one_core else {})
     return dict(_known(tuple(wanted.items())))
 
 
@@ -73,10 +83,10 @@ def _guarded(compiled: Any) -> Any:
     return alone
 
 
-def compile_within(budget: float, batch: int, lower: Callable[[int], Any], short: bool = False) -> tuple[Any, int]:
+def compile_within(budget: float, batch: int, lower: Callable[[int], Any], options: dict[str, Any]) -> tuple[Any, int]:
     """Compile `lower(batch)`, halving the batch until XLA says that it needs at most `budget` bytes."""
     while True:
-        compiled = lower(batch).compile(compiler_options(short))
+        compiled = lower(batch).compile(options)
         needed = getattr(compiled.memory_analysis(), "temp_size_in_bytes", 0)
         if needed <= budget or batch == 1:
             return _guarded(compiled), batch

@@ -2,7 +2,6 @@
 
 import concurrent.futures
 import contextlib
-import importlib.metadata
 import itertools
 import os
 import platform
@@ -10,6 +9,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
+import numpy as np
 
 import jaxanova
 from jaxanova.errors import check_between, check_whole
@@ -38,7 +38,7 @@ def _manifest(study: Study, dtype: str) -> dict[str, Any]:
     versions = {
         "jaxanova": jaxanova.__version__,
         "jax": jax.__version__,
-        "numpy": importlib.metadata.version("numpy"),
+        "numpy": np.__version__,
         "python": platform.python_version(),
     }
     run = {"versions": versions, "device": jax.local_devices()[0].device_kind, "devices": jax.local_device_count()}
@@ -93,11 +93,8 @@ class _Run:
         speed = self.speeds.get(self.job.study.conditions[ledger.number].sizes, 0)
         # Chunks shrink towards the end, so that all workers finish together.
         left = ledger.look - ledger.requested + (len(self.unfinished) - 1) * ledger.replications
-        return _whole_blocks(
-            min(
-                speed * _CHUNK_SECONDS, left if workers == 1 else max(left / (2 * workers), speed * _CHUNK_SECONDS / 32)
-            )
-        )
+        largest = speed * _CHUNK_SECONDS
+        return _whole_blocks(min(largest, left if workers == 1 else max(left / (2 * workers), largest / 100)))
 
     def _catch_up(self, ledger: Ledger) -> None:
         if self.folder:
@@ -175,7 +172,7 @@ def simulate(
         check_whole("chunk_size", chunk_size, 1, MOST_REPLICATIONS)
     check_between("memory_mb", memory_mb, 1, ends="[)")
     manifest = _manifest(study, study.dtype or widest_dtype().name)
-    job = Job.of(study, manifest, memory_mb * 2**20 / local_threads())
+    job = Job.of(study, manifest, memory_mb * 2**20, local_threads())
     folder = None if out is None else Folder(out)
     with open_executor(executor) as workers, folder.claim(manifest) if folder else contextlib.nullcontext():
         ledgers = _ledgers(manifest, folder)

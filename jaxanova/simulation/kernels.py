@@ -35,11 +35,18 @@ class Job(NamedTuple):
     memory: float  # bytes that one call may use on one device
     settings: str  # a digest of the fields that shape the methods' programs, which other seeds and designs reuse
     short: bool
+    one_core: bool  # whether there are chunks enough to give each core its own
 
     @classmethod
-    def of(cls, study: Study, manifest: dict[str, Any], memory: float) -> "Job":
+    def of(cls, study: Study, manifest: dict[str, Any], memory: float, threads: int) -> "Job":
         fields = {name: value for name, value in identity(manifest["study"]).items() if name not in ("seed", "design")}
-        return cls(study, manifest["fingerprint"], manifest["dtype"], memory, digest(fields), is_short(_work(study)))
+        short, blocks = is_short(_work(study)), study.replications * len(study.conditions) / LARGEST_BLOCK
+        one_core = not short and threads > 1 and blocks >= 4 * threads
+        return cls(study, manifest["fingerprint"], manifest["dtype"], memory / threads, digest(fields), short, one_core)
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return compiler_options(self.short, self.one_core)
 
 
 class Chunk(NamedTuple):
@@ -170,6 +177,7 @@ def _shape(job: Job, condition: Condition) -> Hashable:
     return (
         job.dtype,
         job.short,
+        job.one_core,
         _capacity(job, condition),
         _pads(job.study, condition),
         condition.sizes,
@@ -190,13 +198,13 @@ def _draw(job: Job, condition: Condition, firsts: np.ndarray, count: int) -> Arr
 
     arguments = ((firsts,), (np.int32(count), condition.key(job.study.seed), condition.mixing.astype(job.dtype)))
     name = (_shape(job, condition), digest(as_data(condition.populations)))
-    return _PROGRAMS.get(name, lambda: _lower(draw_all, *arguments).compile(compiler_options(job.short)))(*arguments)
+    return _PROGRAMS.get(name, lambda: _lower(draw_all, *arguments).compile(job.options))(*arguments)
 
 
 def _methods_program(job: Job, condition: Condition, methods: list[Method], arguments: Any) -> Any:
     def build() -> Any:
         lower = functools.partial(_lower_methods, job, condition, methods, *arguments)
-        return compile_within(job.memory, _first_batch(job, methods, _capacity(job, condition)), lower, job.short)[0]
+        return compile_within(job.memory, _first_batch(job, methods, _capacity(job, condition)), lower, job.options)[0]
 
     return _PROGRAMS.get((_shape(job, condition), job.memory, job.settings, methods[0].label), build)
 
