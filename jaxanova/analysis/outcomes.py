@@ -85,7 +85,7 @@ def test_each(procedure: Procedure, groups: Sequence[Float[np.ndarray, "outcomes
         usable[np.argsort(pattern_of.ravel(), kind="stable")], np.cumsum(np.bincount(pattern_of.ravel()))[:-1]
     )
 
-    short = is_short(sum(x.size for x in groups) * (procedure.resamples or 1))
+    short = is_short(sum(x.size for x in groups) * (procedure.resamples or 1) * procedure.effort)
 
     def test(rows: np.ndarray) -> None:
         own = sizes[rows[0]]

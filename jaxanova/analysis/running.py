@@ -61,7 +61,7 @@ def run(procedure: Procedure, action: str, design: Design, seed: int, *arguments
     if design.layout.measures == 1:
         cells = [cell[:, 0] for cell in cells]
         cells = Groups.from_host(cells) if procedure.accepts_padding else cells
-    short = is_short(_work(procedure, design) * _effort(procedure, design))
+    short = is_short(_work(procedure, design) * _effort(procedure, design) * procedure.effort)
     # The name is no part of the computation, so methods that differ only in it share a program.
     nameless, key = procedure.replace(name=""), key_from_seed(int(seed))
     return programs.call(_call, nameless, action, cells, key, arguments, settings, short=short)

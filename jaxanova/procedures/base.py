@@ -63,6 +63,8 @@ class Procedure(eqx.Module):
     most_subjects: ClassVar[int] = 10**8
     # On a CPU, more data sets than this at once would only spill out of the cache.
     cpu_batch: ClassVar[int] = 128
+    # How many times the usual work a resampled value takes, which decides whether optimizing the program pays.
+    effort: ClassVar[int] = 1
 
     def __check_init__(self) -> None:
         if not isinstance(self.name, str):

@@ -48,6 +48,7 @@ class CenteredMannWhitney(Resampling):
         "ordered alternatives, Journal of Statistical Planning and Inference 137."
     )
     most_groups = MOST_PAIRED_GROUPS
+    effort = 4
 
     def __check_init__(self) -> None:
         check_choice("scheme", self.scheme, ("I", "II"))

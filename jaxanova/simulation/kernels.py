@@ -114,8 +114,9 @@ def _capacity(job: Job, condition: Condition) -> int:
 
 def _work(study: Study) -> float:
     """About how many numbers the study handles. With shared plans each costs a tenth of what it would alone."""
-    first, resamples = study.conditions[0], max(method.procedure.resamples or 10 for method in study.resolved)
-    heavy = any(method.procedure.cpu_batch == 1 for method in study.resolved)
+    first, procedures = study.conditions[0], [method.procedure for method in study.resolved]
+    resamples = max((procedure.resamples or 10) * procedure.effort for procedure in procedures)
+    heavy = any(procedure.cpu_batch == 1 for procedure in procedures)
     values = sum(first.sizes) * first.layout.measures * len(study.conditions)
     # Inverting a test or a studentized distribution costs about as much as a thousand resamples.
     resamples += 1000 * any(method.verb == "pairwise" for method in study.resolved)
