@@ -146,8 +146,6 @@ def test_two_within_factors_reduce_to_paired_tests():
 def test_new_group_sizes_rarely_compile_anew(monkeypatch):
     traces, call, rng = [], running._call, np.random.default_rng(0)
     monkeypatch.setattr(running, "_call", lambda *arguments: traces.append(1) or call(*arguments))
-    running._program.cache_clear()
     for _ in range(50):
         ja.anova([rng.normal(size=n) for n in rng.integers(8, 31, 4)])
-    running._program.cache_clear()
     assert len(traces) == 1
