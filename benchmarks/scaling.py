@@ -64,11 +64,12 @@ def replications() -> Iterator[Row]:
     script += "; timed(lambda: ja.simulate(study(10**6)), 1)"
     # One core and two take turns, so that a slow spell of the machine falls on both.
     rounds = [[measure(script, cores) for cores in (1, 2)[: len(CORES)]] for _ in range(3)]
-    ((short, small), (long, large)), *two_cores = np.median(rounds, axis=0).tolist()
+    medians = np.median(rounds, axis=0).tolist()
+    (short, small), (long, large) = medians[0]
     yield row("time for 10⁶ over 10⁵ replications", long / short, f"{long:.1f} s and {short:.2f} s", most=11)
     yield row("GB at 10⁶ replications", large, f"{small:.2f} GB at 10⁵", most=1.5)
-    for timings in two_cores:
-        for count, alone, (both, _) in zip(("10⁵", "10⁶"), (short, long), timings, strict=True):
+    if len(CORES) > 1:
+        for count, alone, (both, _) in zip(("10⁵", "10⁶"), (short, long), medians[1], strict=True):
             yield row(f"speed of two cores over one, {count} replications", alone / both, f"{both:.2f} s", least=1.7)
 
 

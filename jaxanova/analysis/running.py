@@ -39,14 +39,12 @@ def choose_procedure(
     return procedure
 
 
-def _work(procedure: Procedure, design: Design) -> int:
-    return sum(cell.size for cell in design.cells) * (procedure.resamples or 1)
-
-
-def _effort(procedure: Procedure, design: Design) -> float:
-    """How many numbers each resampled value gives rise to."""
+def _work(procedure: Procedure, design: Design) -> float:
+    """About how many numbers the analysis handles."""
+    resampled = sum(cell.size for cell in design.cells) * (procedure.resamples or 1)
     cost = getattr(procedure.estimands[0], "cost", None)
-    return cost(*design.cells[0].shape) / design.cells[0].size if cost else max(len(design.cells) ** 2 / 16, 1)
+    per_value = cost(*design.cells[0].shape) / design.cells[0].size if cost else max(len(design.cells) ** 2 / 16, 1)
+    return resampled * per_value * procedure.effort
 
 
 def _call(
@@ -61,7 +59,7 @@ def run(procedure: Procedure, action: str, design: Design, seed: int, *arguments
     if design.layout.measures == 1:
         cells = [cell[:, 0] for cell in cells]
         cells = Groups.from_host(cells) if procedure.accepts_padding else cells
-    short = is_short(_work(procedure, design) * _effort(procedure, design) * procedure.effort)
+    short = is_short(_work(procedure, design))
     # The name is no part of the computation, so methods that differ only in it share a program.
     nameless, key = procedure.replace(name=""), key_from_seed(int(seed))
     return programs.call(_call, nameless, action, cells, key, arguments, settings, short=short)

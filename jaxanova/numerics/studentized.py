@@ -30,7 +30,7 @@ def _any_of(events: int, chance: Array) -> Array:
     return -jnp.expm1(events * jnp.log1p(-jnp.minimum(chance, 1 - float(jnp.finfo(chance.dtype).eps))))
 
 
-def _range_integral(w: np.ndarray, groups: int) -> np.ndarray:
+def _range_integral(w: Float[np.ndarray, "..."], groups: int) -> Float[np.ndarray, "..."]:
     """The tail of the range of normals, as an integral over the largest value."""
     nodes = np.linspace(-8.5, 8.5, 47 + 18 * int(np.log2(groups)))
     # The largest value lies near w / 2 when the range is wide, which keeps tiny tails accurate.

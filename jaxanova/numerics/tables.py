@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float, Real
 
 from jaxanova.numerics.arrays import cast, take
 
@@ -17,8 +17,8 @@ def fit(function: Callable[[np.ndarray], np.ndarray], edges: Float[np.ndarray, "
     return np.linalg.solve(np.vander(nodes), function(edges[:-1] + np.diff(edges) * (nodes[:, None] + 0.5)))
 
 
-def evaluate(table: Table, piece: Int[Array, "..."], offset: Float[Array, "..."]) -> Float[Array, "..."]:
-    """`offset` runs from −½ to ½ across the piece."""
+def evaluate(table: Table, piece: Real[Array, "..."], offset: Float[Array, "..."]) -> Float[Array, "..."]:
+    """`piece` is a whole number of any dtype, and `offset` runs from −½ to ½ across it."""
     value, *lower = (take(cast(row, offset), piece.astype(jnp.int32)) for row in table)
     for coefficient in lower:
         value = value * offset + coefficient

@@ -92,8 +92,8 @@ def test_mom(name):
 
     expected, groups = PAPER["expected"][name]["MOM"], dataset(name)
     found = compiled(everything, groups, np.array([len(x) for x in groups], float))
-    for value, name in zip(found, ("estimates", "MADN", "H"), strict=True):
-        close(value, expected[name])
+    for value, field in zip(found, ("estimates", "MADN", "H"), strict=True):
+        close(value, expected[field])
     for x, low, high in zip(groups, expected["n_low"], expected["n_high"], strict=True):
         assert kept_values(Mom(), np.sort(x)) == (low, len(x) - high)
 
