@@ -1,14 +1,40 @@
 """The one error that bad input raises, and the checks that most options share."""
 
+import contextvars
 import difflib
+import functools
+import inspect
 import math
 import numbers
-from collections.abc import Iterable
-from typing import Any
+import shlex
+from collections.abc import Callable, Iterable
+from typing import Any, ParamSpec, TypeVar
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+ON_COMMAND_LINE = contextvars.ContextVar("on_command_line", default=False)
 
 
 class InputError(ValueError):
     """The data or an option cannot be used. The message names the cause and the remedy."""
+
+
+class _UnknownArgument(InputError, TypeError):
+    """Python's own error for this is a TypeError, which programs may catch."""
+
+
+def spelled(option: str, value: object) -> str:
+    """An option as this user would type it: a flag on the command line, and an argument in Python."""
+    if not ON_COMMAND_LINE.get():
+        return f"{option}={value!r}"
+    flag = option.replace("_", "-")
+    if isinstance(value, bool):
+        return f"--{'' if value else 'no-'}{flag}"
+    if isinstance(value, dict):
+        value = [f"{name}={','.join(map(str, levels))}" for name, levels in value.items()]
+    words = [shlex.quote(str(word)) for word in (value if isinstance(value, list) else [value])]
+    return f"--{flag}{'=' if words[0].startswith('-') else ' '}{' '.join(words)}"
 
 
 def listing(items: Iterable[object], most: int = 12) -> str:
@@ -26,6 +52,19 @@ def unknown(kind: str, given: object, known: Iterable[object], hint: str = "") -
     guess = f" Did you mean {by_folded[near[0]]!r}?" if near else ""
     remedy = hint or (f"Choose from {listing(choices, 24)}." if choices else "There are none here.")
     return InputError(f"Unknown {kind} {given!r}.{guess} {remedy}")
+
+
+def checks_arguments(function: Callable[P, T]) -> Callable[P, T]:
+    """Refuse a keyword that the function does not take, with the nearest one that it does."""
+    known = list(inspect.signature(function).parameters)
+
+    @functools.wraps(function)
+    def checked(*arguments: P.args, **keywords: P.kwargs) -> T:
+        for name in sorted(keywords.keys() - known)[:1]:
+            raise _UnknownArgument(*unknown(f"argument of {function.__name__}", name, known).args)
+        return function(*arguments, **keywords)
+
+    return checked
 
 
 def check_choice(name: str, value: object, choices: Iterable[object]) -> None:

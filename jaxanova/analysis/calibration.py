@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from jaxanova.analysis.design import Design, read_design
 from jaxanova.distributions.base import Empirical
-from jaxanova.errors import InputError, check_between, is_number, listing
+from jaxanova.errors import InputError, check_between, checks_arguments, is_number, listing
 from jaxanova.estimators.m_estimators import HUBER_MAD_FACTOR
 from jaxanova.reports.report import Report
 from jaxanova.reports.tables import Record, Table, show
 from jaxanova.simulation.engine import simulate
 from jaxanova.simulation.study import Study
+from jaxanova.tables.design import Design, read_design
 
 CANDIDATES = ("classic-f", "WJ", "WJJB10", "WJ20", "WJB20", "smooth-median", "kruskal-wallis")
 SHAPE_CAVEAT = (
@@ -75,6 +75,7 @@ def _reading(records: list[Record], best: Record | None, alpha: float) -> str:
     )
 
 
+@checks_arguments
 def calibrate(
     data: Any,
     dv: Any = None,
@@ -87,6 +88,11 @@ def calibrate(
     alpha: float = 0.05,
     seed: int = 0,
     order: Any = None,
+    subject: Any = None,
+    groups: Any = None,
+    aggregate: Any = None,
+    select: Any = None,
+    exclude: Any = None,
     progress: bool | None = None,
 ) -> Report:
     """Measure each method's level and power by simulating from your own groups, and recommend one.
@@ -101,7 +107,9 @@ def calibrate(
         The difference for which power is measured, in the data's unit: a number by which the last
         group moves, or one per group. By default it is a typical group's robust standard deviation.
     """
-    design = read_design(data, dv, between, order=order)
+    design = read_design(
+        data, dv, between, None, subject, order, groups=groups, aggregate=aggregate, select=select, exclude=exclude
+    )
     populations, sizes = sample_populations(design), [len(x) for x in design.vectors]
     shifts = as_shifts(_typical_spread(populations) if shift is None else shift, len(sizes))
     conditions = {"sizes": [sizes], "shifts": [[0] * len(sizes), shifts], "distribution": [populations]}

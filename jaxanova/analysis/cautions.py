@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from jaxanova.analysis.design import Design
 from jaxanova.analysis.wording import estimand, kept_values
 from jaxanova.errors import listing
 from jaxanova.numerics.status import Status
 from jaxanova.procedures.base import Procedure
+from jaxanova.tables.design import Design
 
 
 def status_name(code: Any) -> str:

@@ -7,7 +7,6 @@ import numpy as np
 
 from jaxanova.analysis import wording
 from jaxanova.analysis.cautions import cautions, explain, status_name
-from jaxanova.analysis.design import Design, read_design
 from jaxanova.analysis.running import check_settings, choose_procedure, run
 from jaxanova.decisions import multiplicity
 from jaxanova.decisions.layout import Family
@@ -15,6 +14,7 @@ from jaxanova.errors import InputError, check_choice, listing
 from jaxanova.procedures.base import MOST_PAIRED_GROUPS, Procedure, check_comparisons
 from jaxanova.reports.report import Report
 from jaxanova.reports.tables import Record, Table, plain, show
+from jaxanova.tables.design import Design, read_design
 
 _FIELDS = ("estimate", "ci_low", "ci_high", "statistic", "df", "pvalue")
 
@@ -138,6 +138,10 @@ def pairwise(
     n_resamples: int | None = None,
     seed: int = 0,
     order: Any = None,
+    groups: Any = None,
+    aggregate: Any = None,
+    select: Any = None,
+    exclude: Any = None,
     **options: Any,
 ) -> Report:
     """Estimate and test differences, a − b, with simultaneous intervals.
@@ -160,12 +164,25 @@ def pairwise(
     """
     check_settings(alpha, seed, n_resamples)
     check_choice("adjustment", adjust, (None, "single-step", *multiplicity.ADJUSTMENTS))
-    design = read_design(data, dv, between, within, subject, order)
+    design = read_design(
+        data,
+        dv,
+        between,
+        within,
+        subject,
+        order,
+        groups=groups,
+        aggregate=aggregate,
+        select=select,
+        exclude=exclude,
+        grades=True,
+    )
     procedure, families = (
         choose_procedure("pairwise", design, method, n_resamples, options),
         design.layout.families(effect, contrasts, control),
     )
     check_comparisons(procedure, max(len(family.rows) for family in families))
+    multiplicity.check_family(adjust or procedure.adjustment, max(len(family.rows) for family in families))
     if len(design.layout.responses) > 1:
         if adjust == "single-step":
             raise InputError("Several responses have no single-step adjustment. Use 'hochberg' or 'holm'.")

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxanova.analysis import programs, wording
-from jaxanova.analysis.design import Design, read_design
+from jaxanova.errors import checks_arguments
 from jaxanova.estimators import shape
 from jaxanova.estimators.m_estimators import HUBER_MAD_FACTOR, Mom
 from jaxanova.estimators.quantiles import sorted_mad, sorted_median
@@ -17,6 +17,7 @@ from jaxanova.numerics.runtime import is_short, widest_dtype
 from jaxanova.procedures.catalog import default_method
 from jaxanova.reports.report import Report
 from jaxanova.reports.tables import Record, Table, plain, show
+from jaxanova.tables.design import Design, read_design
 
 _COLUMNS = ("mean", "sd", "trimmed_mean", "winsorized_sd", "median", "madn", "mom", "Q1", "Q2")
 _SHAPES = ("roughly symmetric", "skewed to the right", "skewed to the left")
@@ -64,6 +65,7 @@ def _reading(records: list[Record], symmetry: shape.Symmetry, ratio: float) -> s
     )
 
 
+@checks_arguments
 def describe(
     data: Any,
     dv: Any = None,
@@ -73,13 +75,30 @@ def describe(
     *,
     trim: float = 0.2,
     order: Any = None,
+    groups: Any = None,
+    aggregate: Any = None,
+    select: Any = None,
+    exclude: Any = None,
 ) -> Report:
     """Each group's location, spread and shape, and methods that suit such data.
 
     `madn` is the MAD rescaled to estimate a normal's standard deviation. `Q1` and `Q2` are Hogg's
     indices of skewness and tail weight. Other arguments are as for `anova`.
     """
-    trimming, design = TrimmedMean(trim), read_design(data, dv, between, within, subject, order, single=True)
+    trimming = TrimmedMean(trim)
+    design = read_design(
+        data,
+        dv,
+        between,
+        within,
+        subject,
+        order,
+        groups=groups,
+        aggregate=aggregate,
+        select=select,
+        exclude=exclude,
+        single=True,
+    )
     groups = Groups.from_host([x.astype(widest_dtype()) for x in design.vectors])
     columns, symmetry = programs.call(_measure, groups, trimming, short=is_short(groups.widths.sum()))
     dropped = np.repeat(design.dropped, design.layout.measures).tolist()

@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 
 from jaxanova.analysis import programs
-from jaxanova.analysis.design import Design, read_design
 from jaxanova.analysis.running import check_settings, choose_procedure, run
-from jaxanova.errors import InputError, check_choice, check_flag
+from jaxanova.errors import InputError, check_choice, check_flag, checks_arguments
 from jaxanova.estimators.trimming import TrimmedMean
 from jaxanova.numerics.groups import Sample, padded_width
 from jaxanova.numerics.random import key_from_seed
@@ -16,6 +15,7 @@ from jaxanova.procedures.effect_sizes import akp_interval, xi_interval
 from jaxanova.reports.report import Report
 from jaxanova.reports.tables import Record, Table, plain, show
 from jaxanova.statistics.effect_sizes import STANDARDIZERS
+from jaxanova.tables.design import Design, read_design
 
 # ξ sorts every resample, which costs about so many passes over it.
 _SORTING = 10
@@ -65,10 +65,13 @@ def _xi(
     return _record(a, b, "xi", values)
 
 
+@checks_arguments
 def effect_size(
     data: Any,
     dv: Any = None,
     between: Any = None,
+    within: Any = None,
+    subject: Any = None,
     *,
     measure: str = "akp",
     trim: float = 0.2,
@@ -79,6 +82,10 @@ def effect_size(
     n_resamples: int = 1999,
     seed: int = 0,
     order: Any = None,
+    groups: Any = None,
+    aggregate: Any = None,
+    select: Any = None,
+    exclude: Any = None,
 ) -> Report:
     """Robust effect sizes for independent groups, with percentile-bootstrap intervals.
 
@@ -97,7 +104,10 @@ def effect_size(
     check_choice("measure", measure, _MEANINGS)
     check_choice("standardizer", standardizer, STANDARDIZERS)
     check_flag("bounded", bounded)
-    quantity, design = TrimmedMean(trim).quantity, read_design(data, dv, between, order=order)
+    quantity = TrimmedMean(trim).quantity
+    design = read_design(
+        data, dv, between, within, subject, order, groups=groups, aggregate=aggregate, select=select, exclude=exclude
+    )
     if design.layout.kind != "one-way" or (measure == "xi" and control is not None):
         raise InputError("Effect sizes take one outcome and one between factor, and only 'akp' takes a control.")
     choose_procedure("pairwise", design, "smooth-trimmed", n_resamples, {})  # for its limits on size

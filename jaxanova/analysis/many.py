@@ -8,8 +8,6 @@ import numpy as np
 
 from jaxanova.analysis import outcomes
 from jaxanova.analysis.cautions import method_cautions
-from jaxanova.analysis.columns import Columns, as_numbers, is_table
-from jaxanova.analysis.design import group_positions
 from jaxanova.analysis.running import check_settings, choose_procedure
 from jaxanova.decisions import multiplicity
 from jaxanova.errors import InputError, check_choice, check_whole, listing
@@ -21,43 +19,12 @@ from jaxanova.procedures.base import MOST_RESAMPLES, Procedure
 from jaxanova.procedures.bootstrap import BootstrapTest
 from jaxanova.reports.report import Report
 from jaxanova.reports.tables import Record, Table, plain
+from jaxanova.tables.features import read_outcomes
+from jaxanova.tables.rounding import tie_rows
 
 # With more exceedances than this, a p-value is known to within about a fifth.
 _ENOUGH_EXCEEDANCES = 25
 _SHOWN = 20
-
-
-def _from_table(table: Columns, labels: Any, features: Any) -> tuple[np.ndarray, list[Any], Columns, Any]:
-    named = isinstance(labels, (str, int))
-    grouping = table.resolve(labels) if named else None
-    if features is None:
-        features = [name for name in table.names if name != grouping and table.is_numeric(name)]
-        if skipped := sorted(set(table.names) - {grouping, *features}, key=str):
-            table.warnings.append(f"Left out the columns that are not numeric: {listing(skipped)}.")
-    names = [table.resolve(name) for name in ([features] if isinstance(features, str) else features)]
-    if not names:
-        raise InputError("The table has no numeric column to test. Each outcome is a column and each subject a row.")
-    matrix = np.array([table.numbers(name, finite=False) for name in names])
-    if named:
-        return matrix, names, table, grouping
-    source = Columns({"group": labels})
-    source.warnings += table.warnings
-    return matrix, names, source, "group"
-
-
-def _from_matrix(y: Any, labels: Any, features: Any) -> tuple[np.ndarray, list[Any], Columns, Any]:
-    if isinstance(labels, str):
-        raise InputError(
-            "With a matrix, labels is a list with the group of each column. A column's name needs a DataFrame."
-        )
-    numeric = hasattr(y, "dtype") and np.dtype(y.dtype).kind in "biuf" and not isinstance(y, np.ma.MaskedArray)
-    rows = y if numeric else [as_numbers(row, f"Outcome {number}", finite=False) for number, row in enumerate(y)]
-    if len({np.shape(row) for row in (rows[:1] if numeric else rows)}) != 1 or np.ndim(rows[0]) != 1:
-        raise InputError("y must be a matrix with a row for each outcome and a column for each observation.")
-    names = list(range(len(rows))) if features is None else plain(list(features))
-    if len(names) != len(rows):
-        raise InputError(f"features has {len(names)} names, but y has {len(rows)} rows.")
-    return np.asarray(rows), names, Columns({"group": labels}), "group"
 
 
 def _refine(
@@ -163,6 +130,10 @@ def anova_many(
     permute: bool | None = None,
     seed: int = 0,
     order: Any = None,
+    subject: Any = None,
+    aggregate: Any = None,
+    select: Any = None,
+    exclude: Any = None,
     **options: Any,
 ) -> Report:
     """Run a one-way test on each of many outcomes, and adjust for their number.
@@ -178,6 +149,8 @@ def anova_many(
         "fdr_bh", "holm", "max-t" (Westfall–Young), "hochberg", "bonferroni" or "none".
     features
         The outcomes' names for a matrix; for a DataFrame, the columns to test (by default the numeric ones).
+    subject
+        The column of identifiers, which is then not tested. `aggregate` joins each subject's rows.
     max_resamples
         Outcomes whose p-value is too small to be resolved get further resamples, up to this many.
     permute
@@ -191,17 +164,10 @@ def anova_many(
     check_settings(alpha, seed, n_resamples)
     adjust = "max-t" if adjust in ("maxT", "max-T", "maxt", "max_t", "westfall-young") else adjust
     check_choice("adjustment", adjust, (*multiplicity.ADJUSTMENTS, "max-t"))
-    matrix, names, source, grouping = (
-        _from_table(Columns.of(y), labels, features)
-        if is_table(y) or isinstance(y, dict)
-        else _from_matrix(y, labels, features)
+    matrix, names, design = read_outcomes(
+        y, labels, features, subject, order, aggregate=aggregate, select=select, exclude=exclude
     )
-    if not hasattr(source.values(grouping), "__len__") or len(source.values(grouping)) != matrix.shape[1]:
-        raise InputError(
-            f"labels needs a group for each of the {matrix.shape[1]:,} observations. "
-            "A matrix has outcomes in rows, and a DataFrame has them in columns."
-        )
-    design = group_positions(source, grouping, order)
+    multiplicity.check_family(adjust, len(names))
     procedure = catalog.as_procedure(
         catalog.default_method("anova", "one-way") if method is None else method, **options
     )
@@ -211,6 +177,8 @@ def anova_many(
     )
     if adjust == "max-t":
         _check_max_t(procedure, max_resamples)
+    if procedure.uses_ranks:
+        matrix = tie_rows(matrix, design.vectors)
     groups, key = (
         [matrix[:, positions.astype(int)].astype(widest_dtype()) for positions in design.vectors],
         key_from_seed(int(seed)),

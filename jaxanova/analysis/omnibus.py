@@ -6,14 +6,14 @@ import numpy as np
 
 from jaxanova.analysis import wording
 from jaxanova.analysis.cautions import cautions, explain, status_name
-from jaxanova.analysis.columns import natural_key
-from jaxanova.analysis.design import Design, read_design
 from jaxanova.analysis.running import check_settings, choose_procedure, run
 from jaxanova.decisions.multiplicity import rejects
 from jaxanova.errors import InputError, check_choice, listing
 from jaxanova.procedures.base import ALTERNATIVES, Procedure
 from jaxanova.reports.report import Report
 from jaxanova.reports.tables import Record, Table, plain, show
+from jaxanova.tables.columns import natural_key
+from jaxanova.tables.design import Design, read_design
 
 _TITLES = {"anova": "ANOVA", "trend": "Trend test", "scale_test": "Test of equal spread"}
 _FIELDS = ("statistic", "df1", "df2", "pvalue")
@@ -173,6 +173,10 @@ def anova(
     n_resamples: int | None = None,
     seed: int = 0,
     order: Any = None,
+    groups: Any = None,
+    aggregate: Any = None,
+    select: Any = None,
+    exclude: Any = None,
     **options: Any,
 ) -> Report:
     """Test every main effect and interaction of a design.
@@ -180,11 +184,13 @@ def anova(
     Parameters
     ----------
     data
-        A list or dict of groups; or, with column names, a pandas, Polars or Arrow table or a dict of columns.
+        A list or dict of groups, or a GroupBy; or a table: the result of `read`, a pandas, Polars or
+        Arrow table, or a dict of columns.
     dv
         The outcome's column, or several for a multivariate test. Leave it out for wide data.
     between, within
-        The factors' columns. For wide data, `within` lists the columns of the repeated measures.
+        The factors' columns. For wide data, `within` lists the columns of the repeated measures, or
+        maps each repeated factor to the levels that their names spell.
     subject
         The column that says whose row it is.
     method
@@ -192,6 +198,13 @@ def anova(
         10% trimmed means: `WJJB10` in one-way designs and `WJB10` in others.
     order
         The levels in sequence, or a dict of that for each factor.
+    groups
+        For a table with a column per independent group, those columns.
+    aggregate
+        How a subject's several rows in one cell become one value: "mean", "median", "sum", or any
+        estimator, by name or as a function.
+    select, exclude
+        The levels to keep or to leave out: a list, or a dict from any column to its values.
     **options
         Options of the method, such as `trim=0.2`.
 
@@ -202,9 +215,20 @@ def anova(
     >>> round(report.to_records()[0]["pvalue"], 4)
     0.0069
     """
-    return _test(
-        "anova", read_design(data, dv, between, within, subject, order), method, alpha, n_resamples, seed, options
+    design = read_design(
+        data,
+        dv,
+        between,
+        within,
+        subject,
+        order,
+        groups=groups,
+        aggregate=aggregate,
+        select=select,
+        exclude=exclude,
+        grades=True,
     )
+    return _test("anova", design, method, alpha, n_resamples, seed, options)
 
 
 def trend(
@@ -215,6 +239,11 @@ def trend(
     method: Any = None,
     alternative: str = "increasing",
     order: Any = None,
+    subject: Any = None,
+    groups: Any = None,
+    aggregate: Any = None,
+    select: Any = None,
+    exclude: Any = None,
     alpha: float = 0.05,
     n_resamples: int | None = None,
     seed: int = 0,
@@ -226,7 +255,20 @@ def trend(
     categorical. The default method is `smooth-trimmed`; other arguments are as for `anova`.
     """
     check_choice("alternative", alternative, ALTERNATIVES)
-    design = read_design(data, dv, between, options.pop("within", None), options.pop("subject", None), order)
+    within = options.pop("within", None)
+    design = read_design(
+        data,
+        dv,
+        between,
+        within,
+        subject,
+        order,
+        groups=groups,
+        aggregate=aggregate,
+        select=select,
+        exclude=exclude,
+        grades=True,
+    )
     return _test("trend", design, method, alpha, n_resamples, seed, options, alternative)
 
 
@@ -240,11 +282,19 @@ def scale_test(
     n_resamples: int | None = None,
     seed: int = 0,
     order: Any = None,
+    subject: Any = None,
+    groups: Any = None,
+    aggregate: Any = None,
+    select: Any = None,
+    exclude: Any = None,
     **options: Any,
 ) -> Report:
     """Test whether independent groups have equal spread. The location tests do not need this first.
 
     The default method is `fligner-killeen`; other arguments are as for `anova`.
     """
-    design = read_design(data, dv, between, options.pop("within", None), options.pop("subject", None), order)
+    within = options.pop("within", None)
+    design = read_design(
+        data, dv, between, within, subject, order, groups=groups, aggregate=aggregate, select=select, exclude=exclude
+    )
     return _test("scale_test", design, method, alpha, n_resamples, seed, options)

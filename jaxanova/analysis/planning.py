@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from jaxanova.analysis.calibration import SHAPE_CAVEAT, as_shifts, sample_populations
-from jaxanova.analysis.design import read_design
 from jaxanova.distributions.base import Distribution
 from jaxanova.errors import InputError, check_between, check_choice, check_whole
 from jaxanova.procedures import catalog
@@ -16,6 +15,7 @@ from jaxanova.reports.report import Report
 from jaxanova.reports.tables import Record, Table, show
 from jaxanova.simulation.engine import simulate
 from jaxanova.simulation.study import Study
+from jaxanova.tables.design import read_design
 
 _SMALLEST = 4
 
@@ -94,6 +94,11 @@ def sample_size(
     max_size: int = 5000,
     seed: int = 0,
     order: Any = None,
+    subject: Any = None,
+    groups: Any = None,
+    aggregate: Any = None,
+    select: Any = None,
+    exclude: Any = None,
     progress: bool | None = None,
     **options: Any,
 ) -> Report:
@@ -126,7 +131,11 @@ def sample_size(
         )
     if data is not None and (distribution, scales, correlation) != (None, None, None):
         raise InputError("Pilot data give the shapes and spreads, so leave out distribution, scales and correlation.")
-    pilot = None if data is None else read_design(data, dv, between, order=order)
+    pilot = None
+    if data is not None:
+        pilot = read_design(
+            data, dv, between, None, subject, order, groups=groups, aggregate=aggregate, select=select, exclude=exclude
+        )
     shifts = as_shifts(shifts, len(pilot.cells) if pilot else len(shifts))
     cells = len(shifts) if correlation is None else 1
     for ratio in ratios if hasattr(ratios, "__len__") and len(ratios) == cells else [] if ratios is None else [None]:

@@ -3,13 +3,13 @@
 from typing import Any
 
 from jaxanova.analysis import programs
-from jaxanova.analysis.design import Design
 from jaxanova.errors import InputError, check_between, check_whole
 from jaxanova.numerics.groups import Groups
 from jaxanova.numerics.random import key_from_seed
 from jaxanova.numerics.runtime import is_short, widest_dtype
 from jaxanova.procedures import catalog
 from jaxanova.procedures.base import MOST_RESAMPLES, Procedure, check_size
+from jaxanova.tables.design import Design, grades_refused
 
 
 def check_settings(alpha: float, seed: int, n_resamples: int | None) -> None:
@@ -27,6 +27,8 @@ def choose_procedure(
         catalog.default_method(verb, kind) if method is None else method, **counted, **options
     )
     catalog.check_fits(procedure, verb, kind)
+    if design.grades and not procedure.uses_ranks:
+        raise grades_refused(design.outcome, design.grades, procedure.label)
     check_size(procedure, [len(cell) for cell in design.cells], design.layout.measures)
     fewest = procedure.fewest_subjects(design.layout.measures)
     for label, cell in zip(design.cell_labels, design.cells, strict=True):

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from jaxanova.analysis.design import Design
 from jaxanova.estimators.m_estimators import MOM_MAD_FACTOR, Mom
 from jaxanova.estimators.trimming import trim_count
 from jaxanova.procedures.base import Procedure
 from jaxanova.reports.tables import Table, plain, show
+from jaxanova.tables.design import Design
 
 _CHOICES = {
     "symmetric": "the data look symmetric, so both tails were trimmed",

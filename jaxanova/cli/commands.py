@@ -55,8 +55,8 @@ def _method_options(flags: Flags) -> Flags:
 
 def _read(flags: Flags) -> Any:
     """The file's table, with the column flags turned into its own names."""
-    from jaxanova.cli.files import read_table
-    from jaxanova.cli.table import Settings
+    from jaxanova.tables.files import read_table
+    from jaxanova.tables.table import Settings
 
     settings = Settings(
         **{field.name: flags.pop(field.name) for field in dataclasses.fields(Settings) if field.name in flags}

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Bool, Float
 
-from jaxanova.errors import InputError, check_choice
+from jaxanova.errors import InputError, check_choice, spelled
 
 ADJUSTMENTS = ("holm", "hochberg", "rom", "bonferroni", "fdr_bh", "none")
 TITLES = {
@@ -26,6 +26,15 @@ def rejects(p: Any, alpha: float) -> Bool[np.ndarray, "..."]:
     return p <= alpha * (1 + 4 * float(np.finfo(p.dtype).eps))
 
 
+def check_family(adjustment: str, size: int) -> None:
+    """Refuse a family that is too large for its adjustment. Call it before any test is run."""
+    if adjustment == "rom" and size > MOST_FOR_ROM:
+        raise InputError(
+            f"Rom's method is limited to {MOST_FOR_ROM} comparisons, not {size}. "
+            f"Use {spelled('adjust', 'hochberg')}, which is nearly the same."
+        )
+
+
 def rom_thresholds(alpha: Any, size: int) -> Float[np.ndarray, "size ..."]:
     """Rom's (1990) step-up thresholds, for the largest p-value first."""
     alpha = np.asarray(alpha, float)
@@ -39,11 +48,7 @@ def rom_thresholds(alpha: Any, size: int) -> Float[np.ndarray, "size ..."]:
 def _rom_levels(p: np.ndarray, from_top: np.ndarray) -> np.ndarray:
     """The α at which each p-value meets its own threshold."""
     size = p.shape[-1]
-    if size > MOST_FOR_ROM:
-        raise InputError(
-            f"Rom's method is limited to {MOST_FOR_ROM} comparisons, not {size}. "
-            "Use adjust='hochberg', which is nearly the same."
-        )
+    check_family("rom", size)
     alphas = np.concatenate([np.geomspace(1e-12, 1e-3, 200, endpoint=False), np.linspace(1e-3, 0.999, 4000)])
     thresholds = np.maximum.accumulate(rom_thresholds(alphas, size), axis=1)
     levels = np.ones_like(p)

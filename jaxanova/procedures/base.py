@@ -59,6 +59,8 @@ class Procedure(eqx.Module):
     intervals: ClassVar[str] = ""
     # Whether the null hypothesis makes subjects exchangeable, or only equates locations.
     exchangeable: ClassVar[bool] = False
+    # Whether it tests the ranks of the values, so that ordered grades can stand in for numbers.
+    uses_ranks: ClassVar[bool] = False
     most_groups: ClassVar[int] = MOST_GROUPS
     most_subjects: ClassVar[int] = 10**8
     # On a CPU, more data sets than this at once would only spill out of the cache.

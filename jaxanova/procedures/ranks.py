@@ -28,6 +28,7 @@ class RankProcedure(Permuting):
 
     compared = "rank-based locations"
     exchangeable = True
+    uses_ranks = True
     intervals = "range of normals"
     most_groups = MOST_PAIRED_GROUPS
 

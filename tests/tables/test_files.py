@@ -5,8 +5,8 @@ import pyreadstat
 import pytest
 
 import jaxanova as ja
-from jaxanova.cli import files
-from jaxanova.cli.table import Settings
+from jaxanova.tables import files
+from jaxanova.tables.table import Settings
 
 CLEAN = "dose,score\nNone,1.5\nNone,2.25\ncafé,-3\ncafé,1000.5\n"
 EXPECTED = (["None", "None", "café", "café"], [1.5, 2.25, -3, 1000.5])

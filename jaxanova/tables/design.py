@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from jaxanova.analysis.columns import Columns, as_numbers, is_table, lookalikes, natural_key
 from jaxanova.datasets import Dataset
 from jaxanova.decisions.layout import MOST_CELLS, MOST_MEASURES, Factor, Layout
 from jaxanova.errors import InputError, listing
+from jaxanova.tables.columns import Columns, as_numbers, is_table, lookalikes, natural_key
 
 
 @dataclasses.dataclass(frozen=True)
@@ -20,6 +20,7 @@ class Design:
     subjects: list[list[Any]]  # their names; empty if there is one measure
     dropped: list[int]
     warnings: list[str]
+    grades: tuple[Any, ...] = ()  # of an outcome that is ordered text; its values are then their positions
 
     @property
     def cell_labels(self) -> list[Any]:
@@ -36,6 +37,18 @@ class Design:
     @property
     def outcome(self) -> str:
         return " and ".join(self.layout.responses)
+
+
+def not_yet(**options: Any) -> None:
+    if given := [name for name, value in options.items() if value is not None]:
+        raise InputError(f"{listing(given)} cannot be used with these data.")
+
+
+def grades_refused(outcome: str, grades: Sequence[Any], method: str) -> InputError:
+    return InputError(
+        f"{outcome!r} holds the ordered grades {listing(grades)}, and {method} needs numbers. "
+        "Use a rank method (kruskal-wallis, steel-dwass or jonckheere), or give each grade a score."
+    )
 
 
 def _as_list(names: Any) -> list[Any]:
@@ -230,9 +243,16 @@ def read_design(
     within: Any = None,
     subject: Any = None,
     order: Any = None,
+    *,
+    groups: Any = None,
+    aggregate: Any = None,
+    select: Any = None,
+    exclude: Any = None,
     single: bool = False,
+    grades: bool = False,
 ) -> Design:
-    """`single` allows one group, for describing it."""
+    """`single` allows one group, for describing it. `grades` allows an outcome of ordered text."""
+    not_yet(groups=groups, aggregate=aggregate, select=select, exclude=exclude)
     if isinstance(data, Dataset) and (dv, between) == (data.dv, data.between):
         dv = between = None
     if dv is None and between is None and subject is None and (within is None or within is True):
@@ -267,12 +287,12 @@ def read_design(
     if wide:
         repeated: tuple[Factor, ...] = (_reordered(Factor(name, tuple(map(columns.resolve, within))), order, sole)[0],)
     values = np.column_stack([columns.numbers(column) for column in (repeated[0].levels if wide else responses)])
-    groups, cell = _codes(columns, between, order, sole, len(values))
+    crossed, cell = _codes(columns, between, order, sole, len(values))
     long_factors, condition = _codes(columns, [] if wide else within, order, sole, len(values))
     layout = (
-        Layout(groups, repeated)
+        Layout(crossed, repeated)
         if wide
-        else Layout(groups, long_factors, tuple(str(columns.resolve(column)) for column in responses))
+        else Layout(crossed, long_factors, tuple(str(columns.resolve(column)) for column in responses))
     )
     _check_levels(layout, single)
     _note_unlabeled(columns, ((cell < 0) | (condition < 0)) & ~np.isnan(values).all(1))
@@ -281,6 +301,6 @@ def read_design(
     )
     if subject is not None:
         values, cell, names = _by_subject(columns, subject, layout, cell, condition, values)
-    members = [np.flatnonzero(cell == number) for number in range(math.prod(len(factor.levels) for factor in groups))]
+    members = [np.flatnonzero(cell == number) for number in range(math.prod(len(factor.levels) for factor in crossed))]
     subjects = [[names[row] for row in rows.tolist()] if layout.measures > 1 else [] for rows in members]
     return _finish(layout, [values[rows] for rows in members], subjects, list(dict.fromkeys(columns.warnings)))

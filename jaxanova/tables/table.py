@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxanova.analysis.columns import Columns, as_numbers, lookalikes, loosely
-from jaxanova.cli import numbers
 from jaxanova.errors import InputError, is_number, listing, unknown
+from jaxanova.tables import numbers
+from jaxanova.tables.columns import Columns, as_numbers, lookalikes, loosely
 
 Row = tuple[int, list[Any]]  # its number in the file, and its cells
 

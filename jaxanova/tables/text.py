@@ -8,8 +8,8 @@ import itertools
 import re
 from collections.abc import Iterator, Sequence
 
-from jaxanova.cli.table import Row, Settings, clean, filled, find_header, names_found
 from jaxanova.errors import InputError
+from jaxanova.tables.table import Row, Settings, clean, filled, find_header, names_found
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -9,9 +9,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from jaxanova.cli.table import FileTable, Row, Settings, clean, filled, names_found
-from jaxanova.cli.text import decode, split_rows
 from jaxanova.errors import InputError, listing, unknown
+from jaxanova.tables.table import FileTable, Row, Settings, clean, filled, names_found
+from jaxanova.tables.text import decode, split_rows
 
 MOST_BYTES = 200 * 10**6
 MOST_CELLS = 50 * 10**6

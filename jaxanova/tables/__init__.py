@@ -1,0 +1,1 @@
+"""Files, frames and arrays as one checked table, and that table as a design."""
