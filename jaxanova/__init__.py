@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from jaxanova.analysis.many import anova_many
     from jaxanova.analysis.omnibus import anova, scale_test, trend
     from jaxanova.analysis.planning import sample_size
-    from jaxanova.cache import enable_compilation_cache
     from jaxanova.numerics.status import Status
     from jaxanova.papers.reproduction import reproduce
     from jaxanova.procedures.base import Procedure
@@ -26,6 +25,7 @@ if TYPE_CHECKING:
     from jaxanova.procedures.multivariate import MultivariateTest
     from jaxanova.procedures.results import Comparisons, Result
     from jaxanova.reports.report import Report
+    from jaxanova.runtime.cache import enable_compilation_cache
     from jaxanova.simulation.engine import load_results, simulate
     from jaxanova.simulation.replay import replay
     from jaxanova.simulation.study import Study
@@ -47,7 +47,7 @@ _HOMES = {
     "calibrate": "analysis.calibration",
     "describe": "analysis.description",
     "effect_size": "analysis.effect_sizes",
-    "enable_compilation_cache": "cache",
+    "enable_compilation_cache": "runtime.cache",
     "load_results": "simulation.engine",
     "methods": "procedures.catalog",
     "pairwise": "analysis.comparisons",

@@ -9,7 +9,7 @@ import numpy as np
 
 import jaxanova as ja
 from jaxanova.numerics.groups import Groups
-from jaxanova.numerics.runtime import compiler_options
+from jaxanova.runtime.devices import compiler_options
 
 ROOT = Path(__file__).parent.parent
 KEY = np.array([0, 7], np.uint32)

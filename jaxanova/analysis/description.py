@@ -6,17 +6,18 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxanova.analysis import programs, wording
+from jaxanova.analysis import wording
 from jaxanova.errors import checks_arguments
 from jaxanova.estimators import shape
 from jaxanova.estimators.m_estimators import HUBER_MAD_FACTOR, Mom
 from jaxanova.estimators.quantiles import sorted_mad, sorted_median
 from jaxanova.estimators.trimming import TrimmedMean, winsorized_moment
 from jaxanova.numerics.groups import Groups, Sample
-from jaxanova.numerics.runtime import is_short, widest_dtype
 from jaxanova.procedures.catalog import default_method
 from jaxanova.reports.report import Report
 from jaxanova.reports.tables import Record, Table, plain, show
+from jaxanova.runtime import programs
+from jaxanova.runtime.devices import is_short, widest_dtype
 from jaxanova.tables.design import Design, read_design
 
 _COLUMNS = ("mean", "sd", "trimmed_mean", "winsorized_sd", "median", "madn", "mom", "Q1", "Q2")

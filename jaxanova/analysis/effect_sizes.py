@@ -4,16 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from jaxanova.analysis import programs
 from jaxanova.analysis.running import check_settings, choose_procedure, run
 from jaxanova.errors import InputError, check_choice, check_flag, checks_arguments
 from jaxanova.estimators.trimming import TrimmedMean
 from jaxanova.numerics.groups import Sample, padded_width
 from jaxanova.numerics.random import key_from_seed
-from jaxanova.numerics.runtime import is_short, widest_dtype
 from jaxanova.procedures.effect_sizes import akp_interval, xi_interval
 from jaxanova.reports.report import Report
 from jaxanova.reports.tables import Record, Table, plain, show
+from jaxanova.runtime import programs
+from jaxanova.runtime.devices import is_short, widest_dtype
 from jaxanova.statistics.effect_sizes import STANDARDIZERS
 from jaxanova.tables.design import Design, read_design
 

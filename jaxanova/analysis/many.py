@@ -12,13 +12,13 @@ from jaxanova.analysis.running import check_settings, choose_procedure
 from jaxanova.decisions import multiplicity
 from jaxanova.errors import InputError, check_choice, check_whole, listing
 from jaxanova.numerics.random import key_from_seed
-from jaxanova.numerics.runtime import widest_dtype
 from jaxanova.numerics.status import Status
 from jaxanova.procedures import catalog
 from jaxanova.procedures.base import MOST_RESAMPLES, Procedure
 from jaxanova.procedures.bootstrap import BootstrapTest
 from jaxanova.reports.report import Report
 from jaxanova.reports.tables import Record, Table, plain
+from jaxanova.runtime.devices import widest_dtype
 from jaxanova.tables.features import read_outcomes
 from jaxanova.tables.rounding import tie_rows
 

@@ -1,7 +1,6 @@
 """Running one procedure on many outcomes of one design, in blocks of bounded memory."""
 
 import concurrent.futures
-import functools
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -13,10 +12,13 @@ from jaxtyping import Array, Float
 
 from jaxanova.numerics.arrays import take
 from jaxanova.numerics.groups import Groups
-from jaxanova.numerics.runtime import DEFAULT_MEMORY_MB, compile_within, compiler_options, cores, is_short, precision
 from jaxanova.numerics.status import Status
 from jaxanova.procedures.base import Procedure
 from jaxanova.resampling.plans import all_draws, draw_indices
+from jaxanova.runtime import user_code
+from jaxanova.runtime.batching import within_memory
+from jaxanova.runtime.devices import DEFAULT_MEMORY_MB, compiler_options, cores, is_short, precision
+from jaxanova.runtime.programs import compiled
 
 _BUDGET = DEFAULT_MEMORY_MB * 2**20 // 4
 _BLOCK = 64
@@ -32,9 +34,9 @@ class Outcomes(NamedTuple):
     estimates: np.ndarray
 
 
-def _in_threads(work: Callable[[Any], None], items: Sequence[Any]) -> None:
+def _in_threads(work: Callable[[Any], None], items: Sequence[Any], run: str) -> None:
     def scoped(item: Any) -> None:
-        with precision():
+        with precision(), user_code.unchanged(run):
             work(item)
 
     pool = concurrent.futures.ThreadPoolExecutor(min(cores(), 4))
@@ -44,21 +46,14 @@ def _in_threads(work: Callable[[Any], None], items: Sequence[Any]) -> None:
         pool.shutdown(wait=False, cancel_futures=True)
 
 
-@functools.lru_cache(maxsize=64)
-def _tester(procedure: Procedure, structure: Any, shapes: tuple[Any, ...], block: int, short: bool) -> Any:
+def _test_block(procedure: Procedure, groups: Groups, key: Array, batch: int) -> tuple[Array, ...]:
     """Outcomes with the same group sizes share the plan, so a block is a matrix product."""
 
-    def lower(batch: int) -> Any:
-        def run(groups: Groups, key: Array) -> Any:
-            def one(stacks: tuple[Array, ...]) -> Any:
-                found = procedure(Groups(stacks, groups.traced_sizes, groups.finite, groups.members), key=key)
-                return tuple(getattr(found, name) for name in Outcomes._fields)
+    def one(stacks: tuple[Array, ...]) -> tuple[Array, ...]:
+        found = procedure(Groups(stacks, groups.traced_sizes, groups.finite, groups.members), key=key)
+        return tuple(getattr(found, name) for name in Outcomes._fields)
 
-            return lax.map(one, groups.stacks, batch_size=batch)
-
-        return jax.jit(run).lower(jax.tree.unflatten(structure, shapes), jax.ShapeDtypeStruct((2,), jnp.uint32))
-
-    return compile_within(_BUDGET, block, lower, compiler_options(short))[0]
+    return lax.map(one, groups.stacks, batch_size=batch)
 
 
 def test_each(procedure: Procedure, groups: Sequence[Float[np.ndarray, "outcomes _"]], key: np.ndarray) -> Outcomes:
@@ -92,17 +87,16 @@ def test_each(procedure: Procedure, groups: Sequence[Float[np.ndarray, "outcomes
         widths = patterns.max(0) if padded else own
         stacked = Groups.from_host([x[np.resize(rows, per_call)] for x in groups], widths.tolist())
         data = Groups(stacked.stacks, own if padded else None, np.True_, stacked.members)  # type: ignore[arg-type]
-        leaves, structure = jax.tree.flatten(data)
-        program = _tester(
-            procedure, structure, tuple(jax.ShapeDtypeStruct(x.shape, x.dtype) for x in leaves), block, short
-        )
-        for column, values in zip(found, jax.device_get(program(data, key)), strict=True):
+        arguments, options = (procedure, data, key), compiler_options(short)
+        program = within_memory(_BUDGET, block, lambda n: compiled(_test_block, *arguments, n, options=options))[0]
+        for column, values in zip(found, jax.device_get(program(*arguments)), strict=True):
             column[rows] = values[: len(rows)]
 
     calls = [rows[start : start + per_call] for rows in by_pattern for start in range(0, len(rows), per_call)]
     # The first call compiles, which the others should not repeat beside it.
-    _in_threads(test, calls[:1])
-    _in_threads(test, calls[1:])
+    with user_code.unchanged() as run:
+        _in_threads(test, calls[:1], run)
+        _in_threads(test, calls[1:], run)
     return found
 
 
@@ -118,6 +112,17 @@ def _joint_indices(sizes: Sequence[int], resamples: int, permute: bool, key: np.
             for j, (start, n) in enumerate(zip(starts, sizes, strict=True))
         ]
     )
+
+
+def _joint_statistics(
+    procedure: Procedure, rows: Array, indices: Array, key: Array, sizes: Sequence[int], missing: bool, batch: int
+) -> Float[Array, "outcomes resamples"]:
+    def one(values: Array) -> Array:
+        vectors = jnp.split(values, np.cumsum(sizes)[:-1])
+        # Only the statistic is used, so XLA drops the procedure's own resampling.
+        return procedure(Groups.with_missing(vectors) if missing else vectors, key=key).statistic
+
+    return lax.map(lambda row: lax.map(lambda chosen: one(take(row, chosen)), indices.T, batch_size=batch), rows)
 
 
 def max_t(
@@ -138,27 +143,16 @@ def max_t(
     null_data = np.concatenate([x - centers[:, j, None] for j, x in enumerate(groups)], axis=1).astype(groups[0].dtype)
     missing, per_call = bool(np.isnan(null_data[order]).any()), min(len(order), 64)
 
-    def statistics(rows: Array, indices: Array, key: Array, batch: int) -> Array:
-        def one(values: Array) -> Array:
-            vectors = jnp.split(values, np.cumsum(sizes)[:-1])
-            # Only the statistic is used, so XLA drops the procedure's own resampling.
-            return procedure(Groups.with_missing(vectors) if missing else vectors, key=key).statistic
-
-        return lax.map(lambda row: lax.map(lambda chosen: one(take(row, chosen)), indices.T, batch_size=batch), rows)
-
     with precision():
         indices = _joint_indices(sizes, resamples, permute, key)
-        first = (null_data[order[:per_call]], indices, key)
-        program = compile_within(
-            _BUDGET,
-            min(resamples, 2048),
-            lambda batch: jax.jit(functools.partial(statistics, batch=batch)).lower(*first),
-            compiler_options(),
+        first = (procedure, null_data[order[:per_call]], indices, key, sizes, missing)
+        program = within_memory(
+            _BUDGET, min(resamples, 2048), lambda n: compiled(_joint_statistics, *first, n, options=compiler_options())
         )[0]
         largest, counts = np.full(resamples, -np.inf), []
         for start in range(0, len(order), per_call):
             rows = order[start : start + per_call]
-            null = np.asarray(program(null_data[np.resize(rows, per_call)], indices, key))[: len(rows)]
+            null = np.asarray(program(procedure, null_data[np.resize(rows, per_call)], indices, key))[: len(rows)]
             # An undefined statistic is skipped: among thousands of outcomes, nearly every resample has one.
             running = np.fmax.accumulate(np.vstack([largest, null]), axis=0)[1:]
             largest = running[-1]

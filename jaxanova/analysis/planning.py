@@ -13,11 +13,13 @@ from jaxanova.errors import InputError, check_between, check_choice, check_whole
 from jaxanova.procedures import catalog
 from jaxanova.reports.report import Report
 from jaxanova.reports.tables import Record, Table, show
-from jaxanova.simulation.engine import simulate
+from jaxanova.simulation.engine import run_study
 from jaxanova.simulation.study import Study
 from jaxanova.tables.design import read_design
 
 _SMALLEST = 4
+# Beyond this size, padding costs more time than compiling does.
+_SHARING_SIZE = 160
 
 
 def _probit(power: float) -> float:
@@ -168,8 +170,13 @@ def sample_size(
 
     points: dict[int, Record] = {}
 
+    def simulate(planned: Study) -> Report:
+        # The search stays near its guess, so one program with room for all those sizes usually serves it.
+        room = tuple(math.ceil(1.6 * guess * weight) for weight in weights) if guess < _SHARING_SIZE else None
+        return run_study(planned, progress=progress, room=room)
+
     def measure(n: int) -> float:
-        found = simulate(study(n), progress=progress).to_records()[0]
+        found = simulate(study(n)).to_records()[0]
         # A sample without a result is a study that fails, so it counts against the power.
         share = 1 - found["undefined"] / replications
         points[n] = {
@@ -195,7 +202,7 @@ def sample_size(
             f"{procedure.label} reaches a power of only {points[max(points)]['rate']:.2f} with "
             f"{max(points):,} per group. Raise max_size or the shifts."
         )
-    level = simulate(study(answer, shifts=[[0] * len(shifts)]), progress=progress).to_records()[0]["rate"]
+    level = simulate(study(answer, shifts=[[0] * len(shifts)])).to_records()[0]["rate"]
     records, best = [points[n] | {"recommended": n == answer} for n in sorted(points)], points[answer]
     summary = (
         f"{procedure.label} reaches a power of {best['rate']:.3f} (Monte Carlo error "

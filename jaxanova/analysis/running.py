@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from jaxanova.analysis import programs
 from jaxanova.errors import InputError, check_between, check_whole
 from jaxanova.numerics.groups import Groups
 from jaxanova.numerics.random import key_from_seed
-from jaxanova.numerics.runtime import is_short, widest_dtype
 from jaxanova.procedures import catalog
 from jaxanova.procedures.base import MOST_RESAMPLES, Procedure, check_size
+from jaxanova.runtime import programs
+from jaxanova.runtime.devices import is_short, widest_dtype
 from jaxanova.tables.design import Design, grades_refused
 
 

@@ -6,10 +6,10 @@ import os
 import sys
 from collections.abc import Sequence
 
-from jaxanova import cache
 from jaxanova.cli.arguments import build_parser
 from jaxanova.errors import InputError
 from jaxanova.reports.tables import printable
+from jaxanova.runtime import cache
 
 _RENDERINGS = {"table": "__str__", "json": "to_json", "csv": "to_csv", "markdown": "to_markdown", "latex": "to_latex"}
 

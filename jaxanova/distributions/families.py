@@ -3,46 +3,37 @@
 import dataclasses
 import math
 from collections.abc import Sequence
+from types import ModuleType
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-import jax.scipy.special
 import numpy as np
-from jaxtyping import Array, DTypeLike, Float, PRNGKeyArray
+from jax import lax
+from jaxtyping import Array, ArrayLike, DTypeLike, Float, PRNGKeyArray
 from scipy import special
 
-from jaxanova.distributions.base import Distribution, Shape, solve_increasing
+from jaxanova.distributions.base import ByInversion, Distribution, Shape, solve_increasing
+from jaxanova.distributions.from_scipy import is_from_scipy, tabulated
 from jaxanova.distributions.normal import normal_quantile
+from jaxanova.distributions.sampling import Sampling, Slots, padded_table
 from jaxanova.errors import InputError, check_between
 from jaxanova.numerics import random
 
 
-class _ByInversion(Distribution):
-    """One formula serves as the quantile function in NumPy and as the sampler in JAX."""
-
-    def _inverse(self, u: Any, xp: Any) -> Any:
-        raise NotImplementedError
-
-    def sample(self, key: PRNGKeyArray, shape: Shape, dtype: DTypeLike = float) -> Float[Array, "..."]:
-        return self._inverse(random.uniform(key, shape, jnp.result_type(dtype)), jnp)
-
-    def quantile(self, u: np.ndarray) -> np.ndarray:
-        return self._inverse(np.asarray(u, float), np)
-
-
-def _normal(u: Any, xp: Any) -> Any:
+def _normal(u: Any, xp: ModuleType) -> Any:
     return special.ndtri(u) if xp is np else normal_quantile(u)
 
 
 @dataclasses.dataclass(frozen=True)
-class Normal(_ByInversion):
+class Normal(ByInversion):
     """The standard normal."""
 
     name = "normal"
     mean = 0.0
 
-    def _inverse(self, u: Any, xp: Any) -> Any:
+    @staticmethod
+    def _inverse(u: Any, xp: ModuleType) -> Any:
         return _normal(u, xp)
 
     def cdf(self, x: np.ndarray) -> np.ndarray:
@@ -50,7 +41,7 @@ class Normal(_ByInversion):
 
 
 @dataclasses.dataclass(frozen=True)
-class GAndH(_ByInversion):
+class GAndH(ByInversion):
     """Tukey's (e^{gZ} − 1) / g · e^{hZ²/2}: g skews it and h lengthens its tails."""
 
     name = "g-and-h"
@@ -61,9 +52,11 @@ class GAndH(_ByInversion):
         check_between("g", self.g, -10, 10)
         check_between("h", self.h, 0, 5, "[]")
 
-    def _inverse(self, u: Any, xp: Any) -> Any:
+    @staticmethod
+    def _inverse(u: Any, xp: ModuleType, g: Any, h: Any) -> Any:
         z = _normal(u, xp)
-        return (xp.expm1(self.g * z) / self.g if self.g else z) * (xp.exp(self.h * z * z / 2) if self.h else 1)
+        skewed = xp.where(g == 0, z, xp.expm1(g * z) / xp.where(g == 0, 1, g))
+        return skewed * xp.exp(h * xp.where(h == 0, 0, z * z) / 2)
 
     @property
     def mean(self) -> float:
@@ -73,7 +66,7 @@ class GAndH(_ByInversion):
 
 
 @dataclasses.dataclass(frozen=True)
-class Lognormal(_ByInversion):
+class Lognormal(ByInversion):
     """exp(sigma · Z)."""
 
     name = "lognormal"
@@ -82,8 +75,9 @@ class Lognormal(_ByInversion):
     def __post_init__(self) -> None:
         check_between("sigma", self.sigma, 0, 10)
 
-    def _inverse(self, u: Any, xp: Any) -> Any:
-        return xp.exp(self.sigma * _normal(u, xp))
+    @staticmethod
+    def _inverse(u: Any, xp: ModuleType, sigma: Any) -> Any:
+        return xp.exp(sigma * _normal(u, xp))
 
     @property
     def mean(self) -> float:
@@ -91,18 +85,19 @@ class Lognormal(_ByInversion):
 
 
 @dataclasses.dataclass(frozen=True)
-class Exponential(_ByInversion):
+class Exponential(ByInversion):
     """With mean 1."""
 
     name = "exponential"
     mean = 1.0
 
-    def _inverse(self, u: Any, xp: Any) -> Any:
+    @staticmethod
+    def _inverse(u: Any, xp: ModuleType) -> Any:
         return -xp.log1p(-u)
 
 
 @dataclasses.dataclass(frozen=True)
-class Weibull(_ByInversion):
+class Weibull(ByInversion):
     """With scale 1."""
 
     name = "weibull"
@@ -111,8 +106,9 @@ class Weibull(_ByInversion):
     def __post_init__(self) -> None:
         check_between("shape", self.shape, 0.05)
 
-    def _inverse(self, u: Any, xp: Any) -> Any:
-        return (-xp.log1p(-u)) ** (1 / self.shape)
+    @staticmethod
+    def _inverse(u: Any, xp: ModuleType, shape: Any) -> Any:
+        return (-xp.log1p(-u)) ** (1 / shape)
 
     @property
     def mean(self) -> float:
@@ -120,7 +116,7 @@ class Weibull(_ByInversion):
 
 
 @dataclasses.dataclass(frozen=True)
-class Uniform(_ByInversion):
+class Uniform(ByInversion):
     """Between `low` and `high`."""
 
     name = "uniform"
@@ -131,8 +127,13 @@ class Uniform(_ByInversion):
         check_between("low", self.low)
         check_between("high", self.high, self.low)
 
-    def _inverse(self, u: Any, xp: Any) -> Any:
-        return self.low + (self.high - self.low) * u
+    @property
+    def _parameters(self) -> tuple[ArrayLike, ...]:
+        return self.low, self.high - self.low
+
+    @staticmethod
+    def _inverse(u: Any, xp: ModuleType, low: Any, length: Any) -> Any:
+        return low + length * u
 
     @property
     def mean(self) -> float:
@@ -140,40 +141,43 @@ class Uniform(_ByInversion):
 
 
 @dataclasses.dataclass(frozen=True)
-class Angular(_ByInversion):
+class Angular(ByInversion):
     """arcsin(√U) − π/4: light-tailed."""
 
     name = "angular"
     mean = 0.0
 
-    def _inverse(self, u: Any, xp: Any) -> Any:
+    @staticmethod
+    def _inverse(u: Any, xp: ModuleType) -> Any:
         return xp.arcsin(xp.sqrt(u)) - math.pi / 4
 
 
 @dataclasses.dataclass(frozen=True)
-class Laplace(_ByInversion):
+class Laplace(ByInversion):
     """With scale 1."""
 
     name = "laplace"
     mean = 0.0
 
-    def _inverse(self, u: Any, xp: Any) -> Any:
+    @staticmethod
+    def _inverse(u: Any, xp: ModuleType) -> Any:
         return xp.sign(0.5 - u) * xp.log(2 * xp.minimum(u, 1 - u))
 
 
 @dataclasses.dataclass(frozen=True)
-class Cauchy(_ByInversion):
+class Cauchy(ByInversion):
     """The standard Cauchy."""
 
     name = "cauchy"
     mean = math.nan
 
-    def _inverse(self, u: Any, xp: Any) -> Any:
+    @staticmethod
+    def _inverse(u: Any, xp: ModuleType) -> Any:
         return xp.tan(math.pi * (u - 0.5))
 
 
 @dataclasses.dataclass(frozen=True)
-class Poisson(_ByInversion):
+class Poisson(ByInversion):
     """Counts, for studies with ties."""
 
     name = "poisson"
@@ -182,23 +186,61 @@ class Poisson(_ByInversion):
     def __post_init__(self) -> None:
         check_between("rate", self.rate, 0, 1e4, "(]")
 
-    def _inverse(self, u: Any, xp: Any) -> Any:
-        steps = special.pdtr(np.arange(int(self.rate + 12 * self.rate**0.5 + 20)), self.rate)
-        return xp.searchsorted(xp.asarray(steps, u.dtype), u).astype(u.dtype)
+    @property
+    def _parameters(self) -> tuple[ArrayLike, ...]:
+        return (padded_table(special.pdtr(np.arange(int(self.rate + 12 * self.rate**0.5 + 20)), self.rate), 1),)
+
+    @staticmethod
+    def _inverse(u: Any, xp: ModuleType, steps: Any) -> Any:
+        return xp.searchsorted(steps, u).astype(u.dtype)
 
     @property
     def mean(self) -> float:
         return self.rate
 
 
-def _gamma(key: PRNGKeyArray, stream: int, k: float, shape: Shape, dtype: DTypeLike) -> Array:
-    dtype = jnp.result_type(dtype)
-    if 2 * k != int(2 * k) or k > 8:
-        return jax.random.gamma(random.subkey(key, stream), k, shape, dtype)
-    # Exponentials and half a squared normal add up to it, several times faster than rejection sampling.
-    u = random.uniform(key, (math.ceil(k), *shape), dtype, stream)
-    whole = -jnp.log(u[: int(k)]).sum(0)
-    return whole if k == int(k) else whole + _normal(u[-1], jnp) ** 2 / 2
+def _gamma_by_rejection(slots: Slots, stream: Array, k: Array) -> Array:
+    return jax.random.gamma(random.subkey(slots.key, stream), k, (slots.width,), slots.dtype)
+
+
+def _gamma_by_sums(slots: Slots, stream: Array, k: Array) -> Array:
+    """Exponentials and half a squared normal add up to it, several times faster than rejection sampling."""
+    whole, zeros = k.astype(jnp.int32), jnp.zeros(slots.width, slots.dtype)
+    total = lax.fori_loop(jnp.int32(0), whole, lambda row, total: total - jnp.log(slots.uniform(stream, row)), zeros)
+    return total + lax.cond(
+        k > jnp.floor(k), lambda: _normal(slots.uniform(stream, whole), jnp) ** 2 / 2, lambda: zeros
+    )
+
+
+def _gamma(k: float, stream: int = 0) -> Sampling:
+    return Sampling.of(_gamma_by_sums if 2 * k == int(2 * k) and k <= 8 else _gamma_by_rejection, np.int32(stream), k)
+
+
+def _chi_square(slots: Slots, gamma: Sampling) -> Array:
+    return 2 * gamma(slots)
+
+
+def _student_t(slots: Slots, gamma: Sampling, share: Array) -> Array:
+    return _normal(slots.uniform(), jnp) / jnp.sqrt(gamma(slots) * share)
+
+
+def _beta(slots: Slots, first: Sampling, second: Sampling) -> Array:
+    part = first(slots)
+    return part / (part + second(slots))
+
+
+def _contaminated_normal(slots: Slots, share: Array, sd: Array) -> Array:
+    z = _normal(slots.uniform(), jnp)
+    return jnp.where(slots.uniform(1) < share, sd * z, z)
+
+
+def _pick(u: Array, edges: Sequence[ArrayLike], draws: list[Array]) -> Array:
+    return jnp.select([u < edge for edge in edges], draws, draws[-1])
+
+
+def _mixture(slots: Slots, edges: list[Array], parts: list[Sampling]) -> Array:
+    draws = [part(slots._replace(key=random.subkey(slots.key, 0, number))) for number, part in enumerate(parts)]
+    return _pick(slots.uniform(), edges, draws)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -211,8 +253,8 @@ class Gamma(Distribution):
     def __post_init__(self) -> None:
         check_between("shape", self.shape, 0)
 
-    def sample(self, key: PRNGKeyArray, shape: Shape, dtype: DTypeLike = float) -> Float[Array, "..."]:
-        return _gamma(key, 0, self.shape, shape, dtype)
+    def _sampling(self) -> Sampling:
+        return _gamma(self.shape)
 
     def quantile(self, u: np.ndarray) -> np.ndarray:
         return special.gammaincinv(self.shape, u)
@@ -232,8 +274,8 @@ class ChiSquare(Distribution):
     def __post_init__(self) -> None:
         check_between("df", self.df, 0)
 
-    def sample(self, key: PRNGKeyArray, shape: Shape, dtype: DTypeLike = float) -> Float[Array, "..."]:
-        return 2 * _gamma(key, 0, self.df / 2, shape, dtype)
+    def _sampling(self) -> Sampling:
+        return Sampling.of(_chi_square, _gamma(self.df / 2))
 
     def quantile(self, u: np.ndarray) -> np.ndarray:
         return 2 * special.gammaincinv(self.df / 2, u)
@@ -253,8 +295,8 @@ class StudentT(Distribution):
     def __post_init__(self) -> None:
         check_between("df", self.df, 0)
 
-    def sample(self, key: PRNGKeyArray, shape: Shape, dtype: DTypeLike = float) -> Float[Array, "..."]:
-        return Normal().sample(key, shape, dtype) / jnp.sqrt(_gamma(key, 1, self.df / 2, shape, dtype) * (2 / self.df))
+    def _sampling(self) -> Sampling:
+        return Sampling.of(_student_t, _gamma(self.df / 2, 1), 2 / self.df)
 
     def quantile(self, u: np.ndarray) -> np.ndarray:
         return special.stdtrit(self.df, u)
@@ -276,9 +318,8 @@ class Beta(Distribution):
         check_between("a", self.a, 0)
         check_between("b", self.b, 0)
 
-    def sample(self, key: PRNGKeyArray, shape: Shape, dtype: DTypeLike = float) -> Float[Array, "..."]:
-        first = _gamma(key, 0, self.a, shape, dtype)
-        return first / (first + _gamma(key, 1, self.b, shape, dtype))
+    def _sampling(self) -> Sampling:
+        return Sampling.of(_beta, _gamma(self.a), _gamma(self.b, 1))
 
     def quantile(self, u: np.ndarray) -> np.ndarray:
         return special.betaincinv(self.a, self.b, u)
@@ -301,9 +342,8 @@ class ContaminatedNormal(Distribution):
         check_between("share", self.share, 0, 1, "[]")
         check_between("sd", self.sd, 0)
 
-    def sample(self, key: PRNGKeyArray, shape: Shape, dtype: DTypeLike = float) -> Float[Array, "..."]:
-        z = Normal().sample(key, shape, dtype)
-        return jnp.where(random.uniform(key, shape, z.dtype, 1) < self.share, self.sd * z, z)
+    def _sampling(self) -> Sampling:
+        return Sampling.of(_contaminated_normal, self.share, self.sd)
 
     def cdf(self, x: np.ndarray) -> np.ndarray:
         return (1 - self.share) * special.ndtr(x) + self.share * special.ndtr(x / self.sd)
@@ -328,15 +368,18 @@ class Mixture(Distribution):
             check_between("A mixture's weight", weight, 0, 1, "(]")
         if abs(sum(self.weights) - 1) > 1e-9:
             raise InputError(f"A mixture's weights must add up to 1, not {sum(self.weights):g}.")
-        object.__setattr__(self, "components", tuple(self.components))
+        parts = tuple(tabulated(part) if is_from_scipy(part) else part for part in self.components)
+        object.__setattr__(self, "components", parts)
         object.__setattr__(self, "weights", tuple(self.weights))
 
     def sample(self, key: PRNGKeyArray, shape: Shape, dtype: DTypeLike = float) -> Float[Array, "..."]:
         draws = [
             part.sample(random.subkey(key, 0, number), shape, dtype) for number, part in enumerate(self.components)
         ]
-        u = random.uniform(key, shape, draws[0].dtype)
-        return jnp.select([u < float(edge) for edge in np.cumsum(self.weights)], draws, draws[-1])
+        return _pick(random.uniform(key, shape, draws[0].dtype), np.cumsum(self.weights).tolist(), draws)
+
+    def _sampling(self) -> Sampling:
+        return Sampling.of(_mixture, np.cumsum(self.weights).tolist(), [part._sampling() for part in self.components])
 
     def cdf(self, x: np.ndarray) -> np.ndarray:
         return np.sum(

@@ -1,14 +1,13 @@
 """The population value that an estimator estimates."""
 
-import functools
 import math
-from typing import Any
 
-import equinox as eqx
 import numpy as np
+from jaxtyping import Array, Float
 from scipy import special
 
 from jaxanova.distributions.base import Distribution, solve_increasing
+from jaxanova.distributions.from_scipy import DiscreteTable
 from jaxanova.distributions.named import as_distribution
 from jaxanova.errors import InputError
 from jaxanova.estimators.base import Estimator
@@ -18,7 +17,7 @@ from jaxanova.estimators.named import as_estimator
 from jaxanova.estimators.quantiles import HarrellDavis, Median, Quantile
 from jaxanova.estimators.trimming import TrimmedMean
 from jaxanova.numerics.groups import Sample
-from jaxanova.numerics.runtime import precision
+from jaxanova.runtime import programs, user_code
 
 _GRID = (1 << 16) + 1
 
@@ -29,6 +28,8 @@ class NoLocationError(InputError):
 
 def _integral(population: Distribution, low: float, high: float) -> float:
     """Of the quantile function, on the normal scale, where long tails are short."""
+    if isinstance(population, DiscreteTable):
+        return population.integral(low, high)
     nodes, weights = np.polynomial.legendre.leggauss(3)
     first, last = np.clip(special.ndtri([low, high]), -12, 8)
     edges = np.linspace(first, last, 1025)
@@ -60,7 +61,7 @@ def _mom(population: Distribution, bend: float) -> float:
     median = _quantile(population, 0.5)
     lower, upper = population.quantile(np.array([0.24, 0.76]))
 
-    def ends(reach: Any) -> np.ndarray:
+    def ends(reach: np.ndarray) -> np.ndarray:
         return population.cdf(np.array([np.nextafter(median - reach, -np.inf), median + reach]))
 
     mad = solve_increasing(lambda reach: np.diff(ends(reach), axis=0)[0], 0.5, 0.0, upper - lower)
@@ -68,20 +69,26 @@ def _mom(population: Distribution, bend: float) -> float:
     return _integral(population, low, high) / (high - low)
 
 
-@functools.lru_cache(maxsize=4096)
-def locate(population: Distribution, estimator: Estimator) -> float:
-    with precision(), np.errstate(over="ignore"):
+def _on_grid(estimator: Estimator, grid: Float[Array, " points"]) -> Float[Array, ""]:
+    return estimator.on_sorted(Sample(grid, _GRID))
+
+
+def location(population: Distribution, estimator: Estimator) -> float:
+    with user_code.unchanged(), np.errstate(over="ignore"):
         if isinstance(estimator, (TrimmedMean, InterpolatedTrimmedMean)):
             return _trimmed(population, *estimator.shares)
         if isinstance(estimator, (Median, Quantile, HarrellDavis)):
             return _quantile(population, getattr(estimator, "quantile", 0.5))
         if isinstance(estimator, Mom):
             return _mom(population, estimator.bend)
-        grid: Any = population.quantile((np.arange(_GRID) + 0.5) / _GRID)
-        return float(eqx.filter_jit(estimator.on_sorted)(Sample(grid, _GRID)))
+        grid = np.asarray(population.quantile((np.arange(_GRID) + 0.5) / _GRID), float)
+        return float(programs.call(_on_grid, estimator, grid, short=True))
 
 
-def population_location(distribution: Any, estimator: Any) -> float:
+locate = user_code.remembered(4096)(location)
+
+
+def population_location(distribution: object, estimator: object) -> float:
     """The value in the population that `estimator` (a name, a module or a function) estimates.
 
     Trimmed means, quantiles and MOM come from the quantile function. Any other estimator is

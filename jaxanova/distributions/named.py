@@ -5,6 +5,7 @@ from typing import Any
 
 from jaxanova.distributions import families
 from jaxanova.distributions.base import Adjusted, Distribution, Empirical, Sampler
+from jaxanova.distributions.from_scipy import is_from_scipy, tabulated
 from jaxanova.errors import InputError, unknown
 
 _KINDS: list[Any] = [*filter(dataclasses.is_dataclass, vars(families).values()), Empirical]
@@ -12,10 +13,12 @@ _CLASSES = {kind.name: kind for kind in _KINDS} | {"chi2": families.ChiSquare}
 _ADJUSTMENTS = {"shift": "shift", "scale": "scale", "label": "title"}
 
 
-def as_distribution(given: Any, nested: bool = False) -> Distribution:
-    """From a name, a table of a name and its settings, a `Distribution`, or a JAX function `(key, shape)`."""
+def as_distribution(given: object, nested: bool = False) -> Distribution:
+    """From a name, a table of a name and settings, a `Distribution`, one of SciPy's, or a function `(key, shape)`."""
     if isinstance(given, Distribution):
         return given
+    if is_from_scipy(given):
+        return tabulated(given)
     if callable(given):
         return Sampler(given)
     settings: dict[str, Any] = (

@@ -13,6 +13,7 @@ import numpy as np
 
 from jaxanova.decisions.layout import MOST_CELLS, MOST_MEASURES, Factor, Layout
 from jaxanova.distributions.base import Adjusted, Distribution
+from jaxanova.distributions.from_scipy import is_from_scipy
 from jaxanova.distributions.named import as_distribution
 from jaxanova.errors import InputError, check_between, check_whole, is_number, unknown
 
@@ -45,11 +46,15 @@ class Condition:
             return np.array(self.correlation)
         return np.where(np.eye(self.layout.measures), 1.0, self.correlation)
 
-    @property
+    @functools.cached_property
     def mixing(self) -> np.ndarray:
         """The symmetric root of the correlation matrix."""
         values, vectors = np.linalg.eigh(self.correlations)
         return (vectors * np.sqrt(values)) @ vectors.T
+
+    @property
+    def has_one_population(self) -> bool:
+        return all(population == self.populations[0] for population in self.populations)
 
     def key(self, seed: int) -> np.ndarray:
         """From what the condition is, not where it stands, so that adding another changes no draw."""
@@ -169,9 +174,12 @@ def _condition(
     )
 
 
-def _labeled(given: Any, seen: dict[str, list[Distribution]]) -> Distribution:
+def _labeled(given: object, seen: dict[str, list[Distribution]], read: dict[int, Distribution]) -> Distribution:
     """Different populations with one label, such as two lambdas, are numbered."""
-    population = as_distribution(given)
+    if is_from_scipy(given) and id(given) not in read:
+        # Tabulating takes a while, and a grid names the same object many times.
+        read[id(given)] = as_distribution(given)
+    population = read.get(id(given)) or as_distribution(given)
     namesakes = seen.setdefault(population.label, [])
     namesakes += [population] * (population not in namesakes)
     number = namesakes.index(population) + 1
@@ -205,7 +213,7 @@ def _axes(block: Any, name: Callable[[Any], Distribution]) -> list[list[Any]]:
 
 def expand(design: Any, between: Any, within: Any) -> list[Condition]:
     """Cross the lists of each table in `design`."""
-    name = functools.partial(_labeled, seen={})
+    name = functools.partial(_labeled, seen={}, read={})
     blocks = [_axes(block, name) for block in (design if isinstance(design, (list, tuple)) and design else [design])]
     count = sum(math.prod(map(len, axes)) for axes in blocks)
     if count > MOST_CONDITIONS:

@@ -4,23 +4,20 @@ import concurrent.futures
 import contextlib
 import itertools
 import os
-import platform
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import jax
-import numpy as np
-
-import jaxanova
-from jaxanova.errors import check_between, check_whole
-from jaxanova.numerics.runtime import DEFAULT_MEMORY_MB, widest_dtype
+from jaxanova.errors import check_between, check_whole, checks_arguments
 from jaxanova.reports.report import Report
-from jaxanova.simulation import fingerprint, measures
-from jaxanova.simulation.executors import local_threads, open_executor, progress_bar
-from jaxanova.simulation.kernels import Job, run_chunk
+from jaxanova.runtime import user_code
+from jaxanova.runtime.devices import DEFAULT_MEMORY_MB
+from jaxanova.simulation import code_digests, fingerprint, measures, widths, workers
+from jaxanova.simulation.chunks import Job, run_chunk
+from jaxanova.simulation.executors import POLL_SECONDS, Pool, open_pool, progress_bar
 from jaxanova.simulation.ledger import Ledger
 from jaxanova.simulation.replication import LARGEST_BLOCK
-from jaxanova.simulation.storage import FORMAT, Folder
+from jaxanova.simulation.resuming import check_resumable
+from jaxanova.simulation.storage import FORMAT, Folder, Manifest
 from jaxanova.simulation.study import MOST_REPLICATIONS, Study, as_study
 from jaxanova.simulation.summary import study_report
 
@@ -28,34 +25,29 @@ from jaxanova.simulation.summary import study_report
 _CHUNK_SECONDS = 1.0
 
 
-def _manifest(study: Study, dtype: str) -> dict[str, Any]:
+def _manifest(study: Study, dtype: str, leaves_process: bool) -> Manifest:
     fields, rows, conditions = fingerprint.describe(study), [], []
     for condition in study.conditions:
-        own = measures.rows_of(study, condition)
-        if own not in rows:
-            rows.append(own)
-        conditions.append({"columns": condition.columns, "rows": rows.index(own)})
-    versions = {
-        "jaxanova": jaxanova.__version__,
-        "jax": jax.__version__,
-        "numpy": np.__version__,
-        "python": platform.python_version(),
-    }
-    run = {"versions": versions, "device": jax.local_devices()[0].device_kind, "devices": jax.local_device_count()}
+        of_condition = measures.rows_of(study, condition)
+        if of_condition not in rows:
+            rows.append(of_condition)
+        conditions.append({"columns": condition.columns, "rows": rows.index(of_condition)})
+    code = code_digests.code_of(study, dtype) if leaves_process and fingerprint.holds_objects(fields) else None
     return {
         "format": FORMAT,
-        "fingerprint": fingerprint.digest([fingerprint.identity(fields), dtype]),
+        "fingerprint": fingerprint.digest([fingerprint.identity(fields), dtype, *([code["digests"]] if code else [])]),
         "study": fields,
+        **({"code": code} if code else {}),
         "replications": int(study.replications),
         "target_mcse": study.target_mcse,
         "dtype": dtype,
-        "runs": [run],
+        "runs": [workers.this_machine().record],
         "conditions": conditions,
         "rows": rows,
     }
 
 
-def _ledgers(manifest: dict[str, Any], folder: Folder | None) -> list[Ledger]:
+def _ledgers(manifest: Manifest, folder: Folder | None) -> list[Ledger]:
     return [
         Ledger(
             number,
@@ -78,27 +70,30 @@ class _Run:
     def __init__(
         self,
         job: Job,
-        ledgers: list[Ledger],
+        manifest: Manifest,
         folder: Folder | None,
         chunk_size: int | None,
         advance: Callable[[int], None],
     ) -> None:
-        self.job, self.ledgers, self.folder, self.chunk_size, self.advance = job, ledgers, folder, chunk_size, advance
-        self.unfinished, self.shown = {ledger.number: ledger for ledger in ledgers}, [0] * len(ledgers)
-        self.speeds: dict[tuple[int, ...], float] = {}
+        self.job, self.manifest, self.folder, self.chunk_size, self.advance = job, manifest, folder, chunk_size, advance
+        self.ledgers = _ledgers(manifest, folder)
+        self.unfinished, self.shown = {ledger.number: ledger for ledger in self.ledgers}, [0] * len(self.ledgers)
+        self.speeds: dict[widths.Shape, float] = {}
+
+    def _shape(self, number: int) -> widths.Shape:
+        return self.job.shapes[self.job.study.conditions[number].sizes]
 
     def _size(self, ledger: Ledger, workers: int) -> int:
         if self.chunk_size:
             return _whole_blocks(self.chunk_size)
-        speed = self.speeds.get(self.job.study.conditions[ledger.number].sizes, 0)
         # Chunks shrink towards the end, so that all workers finish together.
         left = ledger.look - ledger.requested + (len(self.unfinished) - 1) * ledger.replications
-        largest = speed * _CHUNK_SECONDS
+        largest = self.speeds.get(self._shape(ledger.number), 0) * _CHUNK_SECONDS
         return _whole_blocks(min(largest, left if workers == 1 else max(left / (2 * workers), largest / 100)))
 
     def _catch_up(self, ledger: Ledger) -> None:
         if self.folder:
-            ledger.take_stored(self.folder, self.job.fingerprint)
+            ledger.take_stored(self.folder, self.manifest["fingerprint"])
         done = ledger.replications if ledger.finished else ledger.done
         self.advance(done - self.shown[ledger.number])
         self.shown[ledger.number] = done
@@ -112,37 +107,77 @@ class _Run:
             if ledger.finished:
                 del self.unfinished[ledger.number]
 
-    def _collect(self, future: concurrent.futures.Future[Any]) -> None:
-        chunk, seconds = future.result()
+    def _submit(self, pool: Pool, *request: int) -> concurrent.futures.Future[Any]:
+        if pool.threads:
+            return pool.executor.submit(run_chunk, self.job, *request)
+        ours = code_digests.Code(traced_with=code_digests.tracer_versions(), digests={}, untraceable=[])
+        return pool.executor.submit(workers.run_remotely, self.job, self.manifest.get("code", ours), *request)
+
+    def _collect(self, chunk: measures.Chunk, seconds: float, machine: dict[str, Any] | None = None) -> None:
         if self.folder:
-            self.folder.write(self.job.fingerprint, chunk)
-        self.speeds[self.job.study.conditions[chunk.condition].sizes] = (chunk.stop - chunk.start) / max(seconds, 1e-4)
+            if machine and machine not in self.manifest["runs"]:
+                self.manifest = self.folder.begin(self.manifest | {"runs": [machine]}, self.manifest)
+            self.folder.write(self.manifest["fingerprint"], chunk)
+        self.speeds[self._shape(chunk.condition)] = (chunk.stop - chunk.start) / max(seconds, 1e-4)
         self.ledgers[chunk.condition].add(chunk)
 
-    def complete(self, executor: concurrent.futures.Executor, capacity: Callable[[], int]) -> None:
+    def complete(self, pool: Pool) -> Report:
         running: set[concurrent.futures.Future[Any]] = set()
         submitted = itertools.count()
         try:
             while True:
-                workers = capacity()
-                for request in itertools.islice(
-                    self._requests(workers), max(workers + bool(self.speeds) * (workers // 2 + 1) - len(running), 0)
-                ):
-                    running.add(executor.submit(run_chunk, self.job, *request, next(submitted)))
+                slots = pool.capacity()
+                wanted = slots + bool(self.speeds) * (slots // 2 + 1) - len(running)
+                for request in itertools.islice(self._requests(slots), max(wanted, 0)):
+                    running.add(self._submit(pool, *request, next(submitted)))
                 if not running:
-                    return
-                finished, running = concurrent.futures.wait(running, 0.5, concurrent.futures.FIRST_COMPLETED)
+                    return study_report(self.manifest, [ledger.tallies() for ledger in self.ledgers])
+                finished, running = concurrent.futures.wait(running, POLL_SECONDS, concurrent.futures.FIRST_COMPLETED)
                 for future in finished:
-                    self._collect(future)
+                    self._collect(*future.result())
         finally:
             for future in running:
                 future.cancel()
 
 
+def run_study(
+    study: Study,
+    folder: Folder | None = None,
+    executor: object = None,
+    *,
+    chunk_size: int | None = None,
+    memory_mb: float = DEFAULT_MEMORY_MB,
+    progress: bool | None = None,
+    room: widths.Sizes | None = None,
+) -> Report:
+    """`simulate` without its checks. With `room`, later studies with groups up to those sizes compile nothing."""
+    if_stopped = (
+        f"Finished chunks are in {str(folder.path)!r}; run the same command again to resume."
+        if folder
+        else "Nothing was stored; with --out DIR (out= in Python) a study can resume."
+    )
+    with open_pool(executor, if_stopped) as pool, user_code.unchanged() as run, contextlib.ExitStack() as stack:
+        stored = stack.enter_context(folder.claim()) if folder else None
+        dtype = study.dtype or (workers.this_machine() if pool.threads else pool.result_of(workers.this_machine)).dtype
+        manifest, threads = _manifest(study, dtype, bool(folder) or not pool.threads), pool.threads or 1
+        one_core = threads > 1 and study.replications * len(study.conditions) >= 4 * threads * LARGEST_BLOCK
+        job = Job(study, run, dtype, widths.shapes(study, room), memory_mb * 2**20 / threads, one_core)
+        warnings = check_resumable(folder, stored, manifest, job) if folder and stored else []
+        if folder:
+            manifest = folder.begin(manifest, stored)
+        advance = stack.enter_context(progress_bar(study.replications * len(study.conditions), progress))
+        report = _Run(job, manifest, folder, chunk_size, advance).complete(pool)
+        if folder:
+            folder.write_summary(report.to_csv())
+    report.warnings.extend(warnings)
+    return report
+
+
+@checks_arguments
 def simulate(
     study: Study | str | os.PathLike[str],
     out: str | os.PathLike[str] | None = None,
-    executor: Any = None,
+    executor: object = None,
     *,
     chunk_size: int | None = None,
     memory_mb: float = DEFAULT_MEMORY_MB,
@@ -171,27 +206,11 @@ def simulate(
     if chunk_size is not None:
         check_whole("chunk_size", chunk_size, 1, MOST_REPLICATIONS)
     check_between("memory_mb", memory_mb, 1, ends="[)")
-    manifest = _manifest(study, study.dtype or widest_dtype().name)
-    job = Job.of(study, manifest, memory_mb * 2**20, local_threads())
     folder = None if out is None else Folder(out)
-    with open_executor(executor) as workers, folder.claim(manifest) if folder else contextlib.nullcontext():
-        ledgers = _ledgers(manifest, folder)
-        try:
-            with progress_bar(study.replications * len(ledgers), progress) as advance:
-                _Run(job, ledgers, folder, chunk_size, advance).complete(*workers)
-        except KeyboardInterrupt:
-            kept = (
-                f"Finished chunks are in {str(folder.path)!r}; run the same command again to resume." if folder else ""
-            )
-            raise KeyboardInterrupt(
-                f"Stopped. {kept or 'Nothing was stored; with --out DIR (out= in Python) a study can resume.'}"
-            ) from None
-        report = study_report(manifest, [ledger.tallies() for ledger in ledgers])
-        if folder:
-            folder.write_summary(report.to_csv())
-    return report
+    return run_study(study, folder, executor, chunk_size=chunk_size, memory_mb=memory_mb, progress=progress)
 
 
+@checks_arguments
 def load_results(path: str | os.PathLike[str]) -> Report:
     """The report of a results folder. An unfinished study gives what it has so far, with a warning."""
     folder = Folder(path)

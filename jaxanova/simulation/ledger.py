@@ -4,7 +4,7 @@ import dataclasses
 from typing import Any
 
 from jaxanova.simulation import measures
-from jaxanova.simulation.kernels import Chunk
+from jaxanova.simulation.measures import Chunk
 from jaxanova.simulation.replication import LARGEST_BLOCK
 from jaxanova.simulation.storage import Folder
 

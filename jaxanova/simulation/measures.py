@@ -7,34 +7,42 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxanova.decisions.multiplicity import decide, rejects
+from jaxanova.simulation.centering import true_values
 from jaxanova.simulation.conditions import Condition
-from jaxanova.simulation.replication import block_size, true_values
+from jaxanova.simulation.replication import block_size
 from jaxanova.simulation.study import Method, Study
 
 # Sums by name, for one row of the summary.
 Tally = dict[str, float]
 
 
+class Chunk(NamedTuple):
+    condition: int
+    start: int
+    stop: int
+    tallies: list[Tally]
+
+
 class Test(NamedTuple):
-    pvalue: Any
-    status: Any
-    choice: Any
+    pvalue: np.ndarray
+    status: np.ndarray
+    choice: np.ndarray
 
 
 class Intervals(NamedTuple):
-    pvalue: Any
-    pvalue_single_step: Any
-    ci_low: Any
-    ci_high: Any
-    status: Any
-    choice: Any
+    pvalue: np.ndarray
+    pvalue_single_step: np.ndarray
+    ci_low: np.ndarray
+    ci_high: np.ndarray
+    status: np.ndarray
+    choice: np.ndarray
 
 
-def needed(method: Method, outcome: Any) -> Any:
+def needed(verb: str, outcome: Any) -> Any:
     """Only the fields that are tallied, so that XLA drops the work behind the others."""
-    if method.verb == "describe":
+    if verb == "describe":
         return outcome
-    if method.verb == "pairwise":
+    if verb == "pairwise":
         return [Intervals(*(getattr(family, name) for name in Intervals._fields)) for family in outcome]
     return Test(outcome.pvalue, outcome.status, outcome.choice)
 

@@ -1,21 +1,24 @@
 """Looking at one replication of a study."""
 
 import dataclasses
-import json
 import os
 from pathlib import Path
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Float, Int
 
-from jaxanova.errors import InputError, check_whole, unknown
-from jaxanova.numerics.runtime import precision, widest_dtype
-from jaxanova.simulation import fingerprint
-from jaxanova.simulation import replication as steps
+from jaxanova.errors import InputError, check_whole, checks_arguments, unknown
+from jaxanova.numerics.groups import Groups
+from jaxanova.procedures.base import Data
+from jaxanova.runtime import user_code
+from jaxanova.runtime.devices import compiler_options, precision, widest_dtype
+from jaxanova.runtime.programs import compiled
+from jaxanova.simulation import draws, fingerprint, widths
+from jaxanova.simulation.replication import Trial
 from jaxanova.simulation.storage import Folder
-from jaxanova.simulation.study import MOST_REPLICATIONS, Study, as_study
+from jaxanova.simulation.study import MOST_REPLICATIONS, Method, Study, as_study
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,13 +38,45 @@ class Replay:
 
 def _stored_study(path: Path) -> Study:
     manifest = Folder(path).manifest()
-    if any(f'"{marker}":' in json.dumps(manifest["study"]) for marker in ("object", "function")):
+    if fingerprint.holds_objects(manifest["study"]):
         raise InputError(
             "This study holds Python objects, which a folder does not store. Pass the Study itself to replay."
         )
     return fingerprint.restore(manifest["study"] | {"dtype": manifest["dtype"]})
 
 
+def _replicate(
+    values: Float[Array, "1 subjects measures"], trial: Trial, replication: Int[Array, ""]
+) -> tuple[Data, Any, Array]:
+    data, key = trial.data(values[0]), trial.plan_key(replication)
+    return data, trial.answers(data, key)[0], jax.random.key_data(key)
+
+
+def _vectors(groups: Groups, sizes: tuple[int, ...]) -> list[np.ndarray]:
+    stacks = zip(groups.stacks, groups.members, strict=True)
+    rows = {j: row for stack, members in stacks for j, row in zip(members, stack, strict=True)}
+    return [np.asarray(rows[j][:n]) for j, n in enumerate(sizes)]
+
+
+def replayed(study: Study, method: Method, number: int, replication: int, dtype: str) -> Replay:
+    condition = study.conditions[number]
+    padded = widths.usual_widths(condition.sizes)
+    shape = widths.Shape(padded, True, widths.padded_subjects(padded), short=method.procedure.cpu_batch > 1)
+
+    def run(fn: Any, *arguments: object) -> Any:
+        return compiled(fn, *arguments, options=compiler_options(shape.short))(*arguments)
+
+    with precision(dtype), user_code.unchanged():
+        sources, starts = draws.sources(condition, shape, study.seed, dtype)
+        parts = [run(draws.draw_many, np.array([replication], np.int32), np.int32(1), source, 1) for source in sources]
+        trial = Trial.of(study, [method], condition, shape, starts, dtype)
+        values = run(draws.joined, parts, shape.subjects)
+        data, result, key = jax.device_get(run(_replicate, values, trial, np.int32(replication)))
+    cells = _vectors(data, condition.sizes) if isinstance(data, Groups) else list(data)
+    return Replay(condition.columns, method.label, cells, result, key)
+
+
+@checks_arguments
 def replay(
     study: Study | str | os.PathLike[str], replication: int, *, condition: int = 0, method: str | None = None
 ) -> Replay:
@@ -60,26 +95,5 @@ def replay(
     methods = {entry.label: entry for entry in study.resolved}
     if method is not None and method not in methods:
         raise unknown("method of this study", method, methods)
-    chosen, own, dtype = (
-        methods[method] if method else study.resolved[0],
-        study.conditions[condition],
-        study.dtype or widest_dtype(),
-    )
-
-    def run(key: Any, mixing: Any, where: Any) -> Any:
-        values = steps.draw(own.populations, own.sizes, mixing, key, replication)
-        data = steps.place(values, own.sizes, where, chosen.procedure, study.center == "selected")
-        plan = steps.plan_key(key, replication, steps.block_size(study, chosen.procedure))
-        return data, steps.call(study, chosen, own.layout, data, plan), jax.random.key_data(plan)
-
-    with precision(dtype):
-        where = steps.placement(study, own, chosen.procedure, dtype)
-        data, result, key = jax.device_get(jax.jit(run)(own.key(study.seed), jnp.asarray(own.mixing, dtype), where))
-    if not isinstance(data, tuple):
-        rows = {
-            j: row
-            for stack, members in zip(data.stacks, data.members, strict=True)
-            for j, row in zip(members, stack, strict=True)
-        }
-        data = [rows[j] for j in range(len(rows))]
-    return Replay(own.columns, chosen.label, list(data), result, key)
+    chosen = methods[method] if method else study.resolved[0]
+    return replayed(study, chosen, condition, replication, study.dtype or widest_dtype().name)

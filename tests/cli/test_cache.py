@@ -7,7 +7,7 @@ import sys
 import pytest
 
 import jaxanova as ja
-from jaxanova import cache
+from jaxanova.runtime import cache
 from tests.support import ROOT, close, only, skewed_groups
 
 

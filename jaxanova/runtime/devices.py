@@ -1,10 +1,8 @@
-"""How host code runs device code: in float64 where the device has it, and in batches that fit in memory."""
+"""What this machine offers: its precision, its cores and the options of its compiler."""
 
 import contextlib
 import functools
 import os
-import threading
-from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -31,7 +29,6 @@ _ONE_CORE = {
     "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
 }
 _SHORT_WORK = 2e6
-_LAPACK = threading.Lock()
 
 
 def widest_dtype() -> np.dtype:
@@ -69,25 +66,3 @@ def compiler_options(short: bool = False, one_core: bool = False) -> dict[str, A
         return {}
     wanted = _EVERY_PROGRAM | (_SHORT_PROGRAM if short else _LONG_PROGRAM) | (_ONE_CORE if one_core else {})
     return dict(_known(tuple(wanted.items())))
-
-
-def _guarded(compiled: Any) -> Any:
-    """Run one at a time a program in which a user's function calls LAPACK; `linalg` says why."""
-    if "lapack_" not in (compiled.as_text() or ""):
-        return compiled
-
-    def alone(*arguments: Any) -> Any:
-        with _LAPACK:
-            return jax.block_until_ready(compiled(*arguments))
-
-    return alone
-
-
-def compile_within(budget: float, batch: int, lower: Callable[[int], Any], options: dict[str, Any]) -> tuple[Any, int]:
-    """Compile `lower(batch)`, halving the batch until XLA says that it needs at most `budget` bytes."""
-    while True:
-        compiled = lower(batch).compile(options)
-        needed = getattr(compiled.memory_analysis(), "temp_size_in_bytes", 0)
-        if needed <= budget or batch == 1:
-            return _guarded(compiled), batch
-        batch = max(batch >> int(np.ceil(np.log2(needed / budget))), 1)

@@ -1,0 +1,36 @@
+"""Running many rows in batches that fit in memory."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Int
+
+from jaxanova.runtime.programs import Program
+
+T = TypeVar("T")
+
+
+def within_memory(budget: float, batch: int, program_for: Callable[[int], Program[T]]) -> tuple[Program[T], int]:
+    """`program_for(batch)`, halving the batch until XLA says that it needs at most `budget` bytes."""
+    while (program := program_for(batch)).memory > budget and batch > 1:
+        batch = max(batch >> int(np.ceil(np.log2(program.memory / budget))), 1)
+    return program, batch
+
+
+def fill(work: Callable[[Int[Array, ""]], T], capacity: int, batch: int, count: Int[Array, ""]) -> T:
+    """The first `count` of `capacity` rows, where `work(offset)` gives `batch` of them.
+
+    The count is traced, so one program serves any number of rows.
+    """
+    work = jax.jit(work)
+
+    def store(index: Array, rows: T) -> T:
+        offset = index * batch
+        return jax.tree.map(lambda old, new: lax.dynamic_update_slice_in_dim(old, new, offset, 0), rows, work(offset))
+
+    empty = jax.tree.map(lambda x: jnp.zeros((capacity, *x.shape[1:]), x.dtype), jax.eval_shape(work, jnp.int32(0)))
+    return lax.fori_loop(jnp.int32(0), -(-count // batch), store, empty)

@@ -1,0 +1,79 @@
+"""Drawing a condition's subjects. Its key, sizes, correlations and population parameters are all arguments."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, DTypeLike, Float, Int, UInt32
+
+from jaxanova.distributions.base import Distribution, checked_sample, traced_sampling
+from jaxanova.distributions.sampling import Sampling, Slots
+from jaxanova.numerics.arrays import matmul
+from jaxanova.numerics.random import subkey
+from jaxanova.runtime.batching import fill
+from jaxanova.simulation.conditions import Condition
+from jaxanova.simulation.widths import Shape
+
+_DATA_STREAM = 0
+_BATCH = 128
+
+
+class Source(NamedTuple):
+    """The subjects of one population: of all cells together, or of the cell with the number `cell`."""
+
+    population: Sampling | Distribution
+    subjects: Int[ArrayLike, ""]
+    width: int  # the rows drawn, of which the first are the subjects
+    mixing: Float[ArrayLike, "measures measures"]
+    key: UInt32[ArrayLike, "2"]
+    cell: Int[ArrayLike, ""]  # −1 for all cells
+
+    @classmethod
+    def of(
+        cls, population: Distribution, subjects: int, width: int, mixing: np.ndarray, key: np.ndarray, cell: int = -1
+    ) -> "Source":
+        # Without that setting, `jax.random.gamma` gives other draws when asked for more of them.
+        sampling = traced_sampling(population) if jax.config.jax_threefry_partitionable else None  # type: ignore[attr-defined]
+        rows = subjects if sampling is None else width
+        return cls(population if sampling is None else sampling, np.int32(subjects), rows, mixing, key, np.int32(cell))
+
+    def draw(self, replication: Int[ArrayLike, ""]) -> Float[Array, "width measures"]:
+        mixing, key = jnp.asarray(self.mixing), subkey(self.key, _DATA_STREAM, replication)
+        words = jnp.where(self.cell < 0, jax.random.key_data(key), jax.random.key_data(subkey(key, 0, self.cell)))
+        key, shape = jax.random.wrap_key_data(words, impl="threefry2x32"), (self.width, len(mixing))
+        if isinstance(self.population, Sampling):
+            slots = Slots(key, self.subjects * len(mixing), self.width * len(mixing), mixing.dtype)
+            values = self.population(slots).reshape(shape)
+        else:
+            values = checked_sample(self.population, key, shape, mixing.dtype)
+        return values if len(mixing) == 1 else matmul(values, mixing)
+
+
+def sources(condition: Condition, shape: Shape, seed: int, dtype: DTypeLike) -> tuple[list[Source], np.ndarray]:
+    """A condition's sources, and the row at which each cell starts once their draws are `joined`."""
+    mixing, key, sizes = condition.mixing.astype(dtype), condition.key(seed), condition.sizes
+    if condition.has_one_population:
+        found, rows = [Source.of(condition.populations[0], sum(sizes), shape.subjects, mixing, key)], list(sizes)
+    else:
+        cells = enumerate(zip(condition.populations, sizes, shape.widths, strict=True))
+        found = [Source.of(population, n, width, mixing, key, j) for j, (population, n, width) in cells]
+        rows = [source.width for source in found]
+    return found, np.cumsum([0, *rows[:-1]], dtype=np.int32)
+
+
+def draw_many(
+    first: Int[Array, "1"], count: Int[Array, ""], source: Source, capacity: int
+) -> Float[Array, "capacity width measures"]:
+    """`count` replications from the `first` on."""
+    batch = min(capacity, _BATCH)
+    numbers = first[0] + jnp.arange(batch, dtype=jnp.int32)
+    return fill(lambda offset: jax.vmap(source.draw)(numbers + offset), capacity, batch, count)
+
+
+def joined(
+    parts: Sequence[Float[Array, "capacity _ measures"]], subjects: int
+) -> Float[Array, "capacity subjects measures"]:
+    values = jnp.concatenate(parts, axis=1)
+    return jnp.pad(values, ((0, 0), (0, subjects - values.shape[1]), (0, 0)))
