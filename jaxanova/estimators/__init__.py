@@ -1,9 +1,10 @@
-"""Estimators of one sample. Each is pure, follows its input's dtype and works under `jit` and `vmap`.
+"""Estimators of one sample. Each is pure, follows its input's dtype and works under `jit`, `vmap` and `grad`.
 
 The functions take a vector. The classes carry a setting, for use in procedures and studies.
 """
 
 from jaxanova.estimators import multivariate
+from jaxanova.estimators.base import Estimator, LinearEstimator
 from jaxanova.estimators.interpolated import InterpolatedTrimmedMean
 from jaxanova.estimators.m_estimators import Huber, Mom, OneStep, huber, mom, one_step
 from jaxanova.estimators.quantiles import (
@@ -17,15 +18,21 @@ from jaxanova.estimators.quantiles import (
 )
 from jaxanova.estimators.shape import skewness, tail_weight
 from jaxanova.estimators.trimming import TrimmedMean, trimmed_mean, trimmed_standard_error, winsorized_variance
+from jaxanova.estimators.weighted import LEstimator
+from jaxanova.numerics.groups import Sample
 
 __all__ = [
+    "Estimator",
     "HarrellDavis",
     "Huber",
     "InterpolatedTrimmedMean",
+    "LEstimator",
+    "LinearEstimator",
     "Median",
     "Mom",
     "OneStep",
     "Quantile",
+    "Sample",
     "TrimmedMean",
     "harrell_davis",
     "huber",

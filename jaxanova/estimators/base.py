@@ -6,43 +6,68 @@ from typing import Any, ClassVar
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Float, Int
+from jaxtyping import Array, ArrayLike, Float, Int, PyTree
 
 from jaxanova.errors import InputError
-from jaxanova.numerics.arrays import as_float, cast, positions
+from jaxanova.kernels.arrays import as_float, cast, positions, steps
+from jaxanova.kernels.presorted import Presorted
 from jaxanova.numerics.groups import Sample
+from jaxanova.numerics.settings import Module
 
 
 @eqx.filter_jit
-def _measured(measure: Callable[..., Array], x: Array, *settings: Any) -> Array:
+def _measured(measure: Callable[..., Array], x: Array, *settings: object) -> Array:
     return jnp.where(jnp.isnan(x).any(), jnp.nan, measure(Sample.of(x), *settings))
 
 
-def of_vector(measure: Callable[..., Array], x: ArrayLike, *settings: Any) -> Float[Array, ""]:
+def of_vector(measure: Callable[..., Array], x: ArrayLike, *settings: object) -> Float[Array, ""]:
     """Apply a measure of sorted samples to any vector. A NaN gives NaN: it is never sorted as if large."""
     return _measured(measure, as_float(x), *settings)
 
 
-class Estimator(eqx.Module):
-    """A location estimator. Call it on a vector."""
+class Estimator(Module):
+    """An estimator of one sample. Call it on a vector.
 
-    # Built-in estimators move with the data and understand padding; a user's function may not.
-    built_in: ClassVar[bool] = True
+    A subclass implements `estimate`. Its fields may be arrays, which are then traced, so that
+    `jax.grad` and `jax.vmap` reach them. For more speed it can implement `on_sorted` in its place.
+    """
+
+    # Whether `on_sorted` reads only the first `size` values, so that one program serves many sizes.
+    accepts_padding: ClassVar[bool] = False
+    # Whether it moves and stretches with the data, which may then be centered first to keep their digits.
+    equivariant: ClassVar[bool] = False
 
     @property
     def quantity(self) -> str:
         """What it estimates, in the plural, for reports."""
-        raise NotImplementedError
+        return f"values of {type(self).__name__}"
+
+    def estimate(self, x: Float[Array, " n"]) -> Float[Array, ""]:
+        """The estimate from a sorted vector."""
+        raise InputError(f"{type(self).__name__} must define estimate(self, x), which gets a sorted vector.")
 
     def on_sorted(self, sample: Sample) -> Float[Array, "*batch"]:
-        raise NotImplementedError
+        """The estimates of a `Sample`, whose further axes are a batch."""
+        return self._presorted(sample)(sample)
+
+    def _presorted(self, sample: Sample) -> Presorted:
+        return Presorted.of(lambda x: apply_user_function(self.estimate, "estimator", (), x), sample)
+
+    def formula(self, sample: Sample) -> Callable[[Sample], Array]:
+        """`on_sorted` for samples of this width, as a pytree that closes over nothing traced."""
+        return self._presorted(sample) if type(self).on_sorted is Estimator.on_sorted else self.on_sorted
 
     def __call__(self, x: ArrayLike) -> Float[Array, ""]:
         return of_vector(self.on_sorted, x)
 
 
 class LinearEstimator(Estimator):
-    """A weighted sum of order statistics, which resamples by a matrix product."""
+    """A weighted sum of order statistics, which resamples by a matrix product.
+
+    A subclass implements `weight_up_to`. `LEstimator` builds one from a weight function.
+    """
+
+    accepts_padding = equivariant = True
 
     def weight_up_to(self, rank: Int[Array, "..."], sample: Sample) -> Float[Array, "..."]:
         """The total weight of the `rank` smallest values, in any unit."""
@@ -56,33 +81,37 @@ class LinearEstimator(Estimator):
     def on_sorted(self, sample: Sample) -> Float[Array, "*batch"]:
         weights = self.weights(jnp.minimum(positions(sample.values) + 1, sample.size), sample)
         middle = sample.at(sample.size // 2)
-        return middle + jnp.where(weights > 0, weights * (sample.values - middle), 0).sum(0)
-
-
-def steps(running: Array) -> Array:
-    """Undo a running sum along the first axis."""
-    return running - jnp.concatenate([jnp.zeros_like(running[:1]), running[:-1]])
+        deviations = sample.values - middle
+        return middle + (weights * jnp.where((weights != 0) | jnp.isfinite(deviations), deviations, 0)).sum(0)
 
 
 class FunctionEstimator(Estimator):
     """Any JAX function of a vector. It receives each sample and resample sorted."""
 
-    built_in: ClassVar[bool] = False
-    function: Callable[[Array], Any] = eqx.field(static=True)
+    function: Callable[[Array], ArrayLike] = eqx.field(static=True)
+    arrays: PyTree = None  # those that a callable pytree holds
 
     @property
     def quantity(self) -> str:
         name = getattr(self.function, "__name__", "<lambda>")
         return "values of your estimator" if name == "<lambda>" else f"values of {name}"
 
-    def on_sorted(self, sample: Sample) -> Float[Array, "*batch"]:
-        columns = sample.values.reshape(sample.width, -1)
-        estimates = jax.vmap(lambda x: apply_user_function(self.function, "estimator", (), x), in_axes=1)(columns)
-        return estimates.reshape(sample.values.shape[1:])
+    def estimate(self, x: Float[Array, " n"]) -> Float[Array, ""]:
+        return with_arrays(self.function, self.arrays)(x)
+
+
+def without_arrays(function: Callable[..., ArrayLike]) -> tuple[Callable[..., ArrayLike], PyTree]:
+    """A function that can be part of a compiled program, and the arrays to trace if it is a module that holds any."""
+    arrays, rest = eqx.partition(function, eqx.is_array)
+    return (rest, arrays) if jax.tree.leaves(arrays) else (function, None)
+
+
+def with_arrays(function: Callable[..., ArrayLike], arrays: PyTree) -> Callable[..., Array]:
+    return function if arrays is None else eqx.combine(arrays, function)  # type: ignore[return-value]
 
 
 def apply_user_function(
-    function: Callable[..., Any], role: str, shape: tuple[int, ...], *arguments: Any, like: Any = None
+    function: Callable[..., ArrayLike], role: str, shape: tuple[int, ...], *arguments: Any, like: Any = None
 ) -> Array:
     """Call a user's function under tracing, and explain the two mistakes that are easy to make."""
     try:

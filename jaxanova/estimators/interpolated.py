@@ -1,40 +1,27 @@
 """The two estimators of Babu, Padmanabhan & Puri (1999), each with the variance that studentizes it."""
 
-from typing import NamedTuple
-
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Float, Int
 
 from jaxanova.estimators.base import LinearEstimator
 from jaxanova.estimators.quantiles import median_deviations
-from jaxanova.estimators.trimming import check_trim, trim_count
-from jaxanova.numerics.arrays import by_size, cast, option, positions
+from jaxanova.estimators.trimming import trim_count, values_cut
+from jaxanova.kernels.arrays import by_size, cast, positions
+from jaxanova.kernels.rows import most
+from jaxanova.kernels.smooth import Edges
 from jaxanova.numerics.groups import Sample
-
-
-class Edges(NamedTuple):
-    """The g-th value from each end counts with the weight r; h values are kept in all."""
-
-    g: Int[Array, ""]
-    r: Float[Array, ""]
-    h: Float[Array, ""]
-
-    def inner(self, sample: Sample) -> Bool[Array, "..."]:
-        index = positions(sample.values)
-        return (index >= self.g) & (index < sample.size - self.g)
+from jaxanova.numerics.settings import Scalar, share, times_count
 
 
 class InterpolatedTrimmedMean(LinearEstimator):
     """A trimmed mean that cuts exactly trim × n values, counting the two at the edges in part."""
 
-    trim: float = option(0.15, positional=True)
-
-    def __check_init__(self) -> None:
-        check_trim(self.trim)
+    trim: Scalar = share(0.15, positional=True)
 
     @property
-    def shares(self) -> tuple[float, float]:
+    def shares(self) -> tuple[Scalar, Scalar]:
         return self.trim, self.trim
 
     @property
@@ -42,9 +29,15 @@ class InterpolatedTrimmedMean(LinearEstimator):
         return f"{100 * self.trim:g}% trimmed means (interpolated)"
 
     def edges(self, sample: Sample) -> Edges:
-        g = by_size(lambda n: trim_count(self.trim, n) + 1, sample.size, sample.width)
-        r = by_size(lambda n: np.round(trim_count(self.trim, n) + 1 - self.trim * n, 9), sample.size, sample.width)
-        return Edges(g, cast(r, sample.values), sample.n * (1 - 2 * self.trim))
+        g, n = values_cut(self.trim, sample) + 1, sample.n
+        if isinstance(self.trim, jax.Array):
+            r = cast(g, n) - times_count(self.trim, n)
+        else:
+            r = by_size(lambda n: np.round(trim_count(self.trim, n) + 1 - self.trim * n, 9), sample.size, sample.width)
+        return Edges(g, cast(r, n), n * cast(1 - 2 * self.trim, n))
+
+    def most_inner(self, sample: Sample) -> int:
+        return most(lambda n, trim: n - 2 * trim_count(trim, n) - 2, sample, self.trim)
 
     def weight_up_to(self, rank: Int[Array, "..."], sample: Sample) -> Float[Array, "..."]:
         g, r, h = self.edges(sample)

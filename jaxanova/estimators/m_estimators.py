@@ -4,11 +4,13 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxanova.errors import check_between
 from jaxanova.estimators.base import Estimator
 from jaxanova.estimators.quantiles import sorted_mad, sorted_median
-from jaxanova.numerics.arrays import cast, larger, option, smaller, stored, sums
+from jaxanova.kernels.arrays import cast
+from jaxanova.kernels.reductions import larger, smaller, sums
+from jaxanova.kernels.samples import mean_within
 from jaxanova.numerics.groups import Sample
+from jaxanova.numerics.settings import Scalar, constant
 
 # The sources round the normal's MAD differently, and each one's numbers need its own rounding.
 MOM_MAD_FACTOR = 1 / 0.6745
@@ -18,37 +20,32 @@ HUBER_MAD_FACTOR = 1.4826
 class Mom(Estimator):
     """The modified one-step M-estimator: the mean of the values within `bend` MADN of the median."""
 
-    bend: float = option(2.24, positional=True)
+    bend: Scalar = constant(2.24, 0.6745, positional=True)
 
-    def __check_init__(self) -> None:
-        check_between("bend", self.bend, 0.6745)
+    accepts_padding = equivariant = True
 
     @property
     def quantity(self) -> str:
         return "modified one-step M-estimates (MOM)"
 
     def on_sorted(self, sample: Sample) -> Float[Array, "*batch"]:
-        median = stored(sorted_median(sample))
-        reach = stored(self.bend * MOM_MAD_FACTOR * sorted_mad(sample, median))
-        kept = sample.valid & (jnp.abs(sample.values - median) <= reach)
-        deviations, size = sums(jnp.where(kept, sample.values - median, 0), jnp.where(kept, jnp.ones_like(median), 0))
-        return median + deviations / size
+        reach = cast(self.bend, sample.values) * MOM_MAD_FACTOR * sorted_mad(sample)
+        return mean_within(sample, sorted_median(sample), reach)
 
 
 class OneStep(Estimator):
     """One Newton step from the median towards Huber's M-estimate."""
 
-    bend: float = option(1.28, positional=True)
+    bend: Scalar = constant(1.28, 0.6745, positional=True)
 
-    def __check_init__(self) -> None:
-        check_between("bend", self.bend, 0.6745)
+    accepts_padding = equivariant = True
 
     @property
     def quantity(self) -> str:
         return "one-step M-estimates"
 
     def reach(self, sample: Sample) -> Float[Array, "*batch"]:
-        return self.bend * HUBER_MAD_FACTOR * sorted_mad(sample, sorted_median(sample))
+        return cast(self.bend, sample.values) * HUBER_MAD_FACTOR * sorted_mad(sample)
 
     def step(self, sample: Sample, center: Array, reach: Array) -> Float[Array, "*batch"]:
         residuals = sample.values - center
@@ -73,16 +70,16 @@ class Huber(OneStep):
         return lax.fori_loop(0, 10, lambda _, center: self.step(sample, center, reach), sorted_median(sample))
 
 
-def mom(x: ArrayLike, bend: float = 2.24) -> Float[Array, ""]:
+def mom(x: ArrayLike, bend: Scalar = 2.24) -> Float[Array, ""]:
     """The modified one-step M-estimate of a vector."""
     return Mom(bend)(x)
 
 
-def one_step(x: ArrayLike, bend: float = 1.28) -> Float[Array, ""]:
+def one_step(x: ArrayLike, bend: Scalar = 1.28) -> Float[Array, ""]:
     """The one-step M-estimate of a vector."""
     return OneStep(bend)(x)
 
 
-def huber(x: ArrayLike, bend: float = 1.28) -> Float[Array, ""]:
+def huber(x: ArrayLike, bend: Scalar = 1.28) -> Float[Array, ""]:
     """Huber's M-estimate of a vector."""
     return Huber(bend)(x)

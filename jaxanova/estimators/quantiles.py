@@ -1,16 +1,18 @@
 """The median, other quantiles, and spread about the median."""
 
-from typing import Any
+import functools
 
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy import special
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from jaxanova.errors import check_between
 from jaxanova.estimators.base import LinearEstimator, of_vector
-from jaxanova.numerics.arrays import by_size, cast, fold, larger, option, positions, smaller, stored, take
+from jaxanova.kernels.arrays import by_size, cast, take
+from jaxanova.kernels.samples import kth_deviation
 from jaxanova.numerics.groups import Sample
+from jaxanova.numerics.settings import Scalar, constant, times_count
+from jaxanova.numerics.tails import incomplete_beta
 
 _Z_995 = 2.5758293035489004
 
@@ -25,25 +27,11 @@ def median_deviations(sample: Sample) -> Float[Array, "width *batch"]:
     return (sample.values - low) - (sample.at(sample.size // 2) - low) / 2
 
 
-def sorted_mad(sample: Sample, median: Any = None) -> Float[Array, "*batch"]:
-    """The MAD without a second sort.
-
-    The k values nearest the median are neighbors, so the k-th smallest deviation is the least,
-    over all windows of k neighbors, of the larger deviation at the window's ends.
-    """
-    median = sorted_median(sample) if median is None else median
-
-    def kth_deviation(k: Any) -> Array:
-        if isinstance(k, int):
-            starts, ends = sample.values[: sample.size - k + 1], sample.values[k - 1 : sample.size]
-            return stored(fold(smaller, larger(median - starts, ends - median)))
-        starts = sample.values[: sample.width // 2 + 1]
-        reach = larger(median - starts, sample.at(jnp.arange(len(starts), dtype=jnp.int32) + k - 1) - median)
-        return jnp.where(positions(starts) + k <= sample.size, reach, jnp.inf).min(0)
-
+def sorted_mad(sample: Sample, median: Array | None = None) -> Float[Array, "*batch"]:
+    deviation = functools.partial(kth_deviation, sample, sorted_median(sample) if median is None else median)
     if isinstance(sample.size, int) and sample.size % 2:
-        return kth_deviation(sample.size // 2 + 1)
-    return kth_deviation((sample.size + 1) // 2) / 2 + kth_deviation(sample.size // 2 + 1) / 2
+        return deviation(sample.size // 2 + 1)
+    return deviation((sample.size + 1) // 2) / 2 + deviation(sample.size // 2 + 1) / 2
 
 
 def sorted_median_error(sample: Sample) -> Float[Array, "*batch"]:
@@ -73,10 +61,7 @@ class Median(LinearEstimator):
 class Quantile(LinearEstimator):
     """The sample quantile with linear interpolation: NumPy's default, and R's type 7."""
 
-    quantile: float = option(0.5, positional=True)
-
-    def __check_init__(self) -> None:
-        check_between("quantile", self.quantile, 0, 1)
+    quantile: Scalar = constant(0.5, 0, 1, positional=True)
 
     @property
     def quantity(self) -> str:
@@ -84,17 +69,17 @@ class Quantile(LinearEstimator):
 
     def weight_up_to(self, rank: Int[Array, "..."], sample: Sample) -> Float[Array, "..."]:
         # Rounded, so that a whole position gives its neighbor no weight at all.
-        place = by_size(lambda n: np.round(self.quantile * np.maximum(n - 1, 0), 11), sample.size, sample.width)
+        if isinstance(self.quantile, jax.Array):
+            place = times_count(self.quantile, sample.n - 1)
+        else:
+            place = by_size(lambda n: np.round(self.quantile * np.maximum(n - 1, 0), 11), sample.size, sample.width)
         return jnp.clip(cast(rank, sample.values) - cast(place, sample.values), 0, 1)
 
 
 class HarrellDavis(LinearEstimator):
     """The Harrell–Davis quantile: all order statistics, weighted by a beta distribution."""
 
-    quantile: float = option(0.5, positional=True)
-
-    def __check_init__(self) -> None:
-        check_between("quantile", self.quantile, 0, 1)
+    quantile: Scalar = constant(0.5, 0, 1, positional=True)
 
     @property
     def quantity(self) -> str:
@@ -102,8 +87,8 @@ class HarrellDavis(LinearEstimator):
 
     def weight_up_to(self, rank: Int[Array, "..."], sample: Sample) -> Float[Array, "..."]:
         n, ranks = sample.n, jnp.arange(sample.width + 1, dtype=sample.values.dtype)
-        share = jnp.where(ranks >= n, 1, ranks / n)
-        return take(special.betainc((n + 1) * self.quantile, (n + 1) * (1 - self.quantile), share), rank)
+        quantile, reached = cast(self.quantile, n), jnp.where(ranks >= n, 1, ranks / n)
+        return take(incomplete_beta((n + 1) * quantile, (n + 1) * (1 - quantile), reached), rank)
 
 
 def median(x: ArrayLike) -> Float[Array, ""]:
@@ -121,6 +106,6 @@ def median_standard_error(x: ArrayLike) -> Float[Array, ""]:
     return of_vector(sorted_median_error, x)
 
 
-def harrell_davis(x: ArrayLike, quantile: float = 0.5) -> Float[Array, ""]:
+def harrell_davis(x: ArrayLike, quantile: Scalar = 0.5) -> Float[Array, ""]:
     """The Harrell–Davis estimate of a quantile."""
     return HarrellDavis(quantile)(x)

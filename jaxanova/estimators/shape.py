@@ -7,9 +7,8 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from jaxanova.estimators.base import of_vector
 from jaxanova.estimators.quantiles import median_deviations
-from jaxanova.numerics.arrays import cast, positions, tie_tolerance
+from jaxanova.kernels.arrays import cast, positions, tie_tolerance
 from jaxanova.numerics.groups import Groups, Sample
-from jaxanova.numerics.sharing import once
 
 SYMMETRIC, RIGHT_SKEWED, LEFT_SKEWED = range(3)
 
@@ -66,7 +65,6 @@ class Symmetry(NamedTuple):
     sizes: Int[Array, " groups"]  # after the trimming that precedes Q1
 
 
-@once
 def symmetry(groups: Groups) -> Symmetry:
     tail_weights = groups.map(sorted_tail_weight)
     tail_weight = mean_over_groups(tail_weights, groups.sizes)

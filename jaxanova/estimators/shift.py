@@ -4,11 +4,12 @@ from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxanova.kernels.ordering import count_leading
+from jaxanova.kernels.selection import first_float
 from jaxanova.numerics.groups import Sample
-from jaxanova.numerics.ordering import count_leading
-from jaxanova.numerics.selection import first_float
 
 
 def first_difference(
@@ -19,16 +20,16 @@ def first_difference(
     `holds` gets, for each x, the number of y with x − y > d. It must stay true as d grows.
     """
 
-    def above(d: Array) -> Array:
-        return jnp.where(
-            x.valid, count_leading(lambda value: x.values - value > d, y.values, y.size, x.values.shape), 0
-        )
+    first, second = lax.stop_gradient((x.values, y.values))
 
-    low, high = x.values[0] - y.values[-1], x.values[-1] - y.values[0]
+    def above(d: Array) -> Array:
+        return jnp.where(x.valid, count_leading(lambda value: first - value > d, second, y.size, first.shape), 0)
+
+    low, high = first[0] - second[-1], first[-1] - second[0]
     counts = above(first_float(lambda d: (holds(above(d)), jnp.array(False)), low, high))
-    found = jnp.where(x.valid & (counts < y.size), x.values - y.at(counts), -jnp.inf).max()
+    difference = jnp.where(x.valid & (counts < y.size), x.values - y.at(counts), -jnp.inf).max()
     always, ever = holds(jnp.where(x.valid, y.size, 0).astype(jnp.int32)), holds(jnp.zeros_like(counts))
-    return jnp.where(always, -jnp.inf, jnp.where(ever, found, jnp.inf))
+    return jnp.where(always, -jnp.inf, jnp.where(ever, difference, jnp.inf))
 
 
 def hodges_lehmann(x: Sample, y: Sample) -> Float[Array, ""]:

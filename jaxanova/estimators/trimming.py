@@ -2,60 +2,59 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from jaxanova.errors import InputError, check_between
 from jaxanova.estimators.base import LinearEstimator, of_vector
-from jaxanova.numerics.arrays import by_size, cast, option, positions
+from jaxanova.kernels.arrays import as_float, by_size, cast, positions
 from jaxanova.numerics.groups import Sample
+from jaxanova.numerics.settings import Scalar, share, times_count
 
 
-def check_trim(trim: object, name: str = "trim") -> None:
-    try:
-        check_between(name, trim, 0, 0.5, "[)")
-    except InputError as error:
-        raise InputError(f"{error} It is the share cut from a tail: write 0.2 for 20%.") from None
+def trim_count(trim: Scalar, size: ArrayLike) -> Int[np.ndarray, "..."]:
+    """⌊trim × size⌋ on the host. The guard keeps 0.29 × 100 from flooring to 28."""
+    rounding = 2 * float(jnp.finfo(as_float(trim).dtype).eps) if isinstance(trim, jax.Array) else 0
+    return np.floor(np.asarray(trim, np.float64) * (1 + rounding) * np.asarray(size, np.float64) + 1e-9).astype(
+        np.int32
+    )
 
 
-def trim_count(trim: float, size: ArrayLike) -> Int[np.ndarray, "..."]:
-    """⌊trim × size⌋. The guard keeps 0.29 × 100 from flooring to 28."""
-    return np.floor(trim * np.asarray(size, np.float64) + 1e-9).astype(np.int32)
+def values_cut(trim: Scalar, sample: Sample) -> Int[Array, ""]:
+    """`trim_count` where the share or the size may be traced. A share that is NaN cuts everything."""
+    if not isinstance(trim, jax.Array):
+        return by_size(lambda n: trim_count(trim, n), sample.size, sample.width)
+    return jnp.where(jnp.isnan(trim), sample.n, jnp.floor(times_count(trim, sample.n))).astype(jnp.int32)
 
 
 class TrimmedMean(LinearEstimator):
     """The mean without the share `trim` of each tail. `lower` and `upper` set one tail's share instead."""
 
-    trim: float = option(0.2, positional=True)
-    lower: float | None = option(None)
-    upper: float | None = option(None)
-
-    def __check_init__(self) -> None:
-        for share in (self.trim, *self.shares):
-            check_trim(share)
+    trim: Scalar = share(0.2, positional=True)
+    lower: Scalar | None = share(None)
+    upper: Scalar | None = share(None)
 
     @property
-    def shares(self) -> tuple[float, float]:
+    def shares(self) -> tuple[Scalar, Scalar]:
         return self.trim if self.lower is None else self.lower, self.trim if self.upper is None else self.upper
 
     @property
     def quantity(self) -> str:
-        lower, upper = (f"{100 * share:g}%" for share in self.shares)
+        lower, upper = (f"{100 * cut:g}%" for cut in self.shares)
         if lower == upper:
             return "means" if lower == "0%" else f"{lower} trimmed means"
-        tails = [f"the {side} {share}" for side, share in (("lowest", lower), ("highest", upper)) if share != "0%"]
+        tails = [f"the {side} {cut}" for side, cut in (("lowest", lower), ("highest", upper)) if cut != "0%"]
         return f"means without {' and '.join(tails)}"
 
     def kept_range(self, sample: Sample) -> tuple[Int[Array, ""], Int[Array, ""]]:
         """The kept values are those from `start` up to but not including `stop`."""
         lower, upper = self.shares
-        start = by_size(lambda n: trim_count(lower, n), sample.size, sample.width)
-        return start, sample.size - by_size(lambda n: trim_count(upper, n), sample.size, sample.width)
+        return values_cut(lower, sample), sample.size - values_cut(upper, sample)
 
     def weight_up_to(self, rank: Int[Array, "..."], sample: Sample) -> Float[Array, "..."]:
         start, stop = self.kept_range(sample)
-        return cast(jnp.clip(rank, start, stop) - start, sample.values)
+        return jnp.where(start < stop, cast(jnp.clip(rank, start, stop) - start, sample.values), jnp.nan)
 
 
 def precision(variance: Array) -> Array:
@@ -91,22 +90,23 @@ def winsorized_summary(sample: Sample, start: ArrayLike, stop: ArrayLike, unit: 
 def winsorized_moment(sample: Sample, trimming: TrimmedMean, power: int) -> Float[Array, "*batch"]:
     start, stop = trimming.kept_range(sample)
     winsorized = jnp.clip(sample.values, sample.at(start), sample.at(stop - 1)) - sample.at(start)
-    return sample.sum((winsorized - sample.sum(winsorized) / sample.n) ** power) / (sample.n - 1)
+    moment = sample.sum((winsorized - sample.sum(winsorized) / sample.n) ** power) / (sample.n - 1)
+    return jnp.where(start < stop, moment, jnp.nan)
 
 
 def trimmed_mean(
-    x: ArrayLike, trim: float = 0.2, *, lower: float | None = None, upper: float | None = None
+    x: ArrayLike, trim: Scalar = 0.2, *, lower: Scalar | None = None, upper: Scalar | None = None
 ) -> Float[Array, ""]:
     """The mean of a vector without ⌊trim × n⌋ values from each tail; see `TrimmedMean`."""
     return TrimmedMean(trim, lower=lower, upper=upper)(x)
 
 
-def winsorized_variance(x: ArrayLike, trim: float = 0.2) -> Float[Array, ""]:
+def winsorized_variance(x: ArrayLike, trim: Scalar = 0.2) -> Float[Array, ""]:
     """The variance, with divisor n − 1, after clipping a vector to the range that trimming keeps."""
     return of_vector(winsorized_moment, x, TrimmedMean(trim), 2)
 
 
-def trimmed_standard_error(x: ArrayLike, trim: float = 0.2) -> Float[Array, ""]:
+def trimmed_standard_error(x: ArrayLike, trim: Scalar = 0.2) -> Float[Array, ""]:
     """Tukey and McLaughlin's standard error of the trimmed mean, s / ((1 − 2·trim) √n)."""
     variance = winsorized_variance(x, trim)
-    return jnp.sqrt(variance / jnp.size(jnp.asarray(x))) / (1 - 2 * trim)
+    return jnp.sqrt(variance / jnp.size(jnp.asarray(x))) / cast(1 - 2 * trim, variance)

@@ -2,69 +2,24 @@
 
 import itertools
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, ArrayLike, Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxanova.errors import InputError
-from jaxanova.numerics.arrays import as_float, positions, take
-from jaxanova.numerics.batching import kept_abreast
-from jaxanova.numerics.ordering import sort
+from jaxanova.kernels.arrays import as_float, positions, take
+from jaxanova.kernels.batching import on_last_axis
+from jaxanova.kernels.ordering import sort
+from jaxanova.kernels.samples import Sample
 
 T = TypeVar("T")
 
 SMALLEST_WIDTH = 32
-
-
-class Sample(NamedTuple):
-    """Sorted values along the first axis. Past `size`, the largest is repeated as padding.
-
-    Further axes, such as resamples, are a batch that shares the size.
-    """
-
-    values: Float[Array, "width *batch"]
-    size: Any
-
-    @classmethod
-    def of(cls, x: ArrayLike) -> "Sample":
-        values = as_float(x)
-        if values.ndim != 1 or not len(values):
-            raise InputError(f"A sample must be a non-empty vector, not of shape {values.shape}. Batch with jax.vmap.")
-        return cls(sort(values), len(values))
-
-    @classmethod
-    def from_unsorted(cls, values: Array, size: Any) -> "Sample":
-        """Sort the first `size` values and pad the rest."""
-        valid = positions(values) < size
-        ordered = sort(jnp.where(valid, values, jnp.inf))
-        return cls(jnp.where(valid, ordered, take(ordered, size - 1)), size)
-
-    @property
-    def width(self) -> int:
-        return len(self.values)
-
-    @property
-    def valid(self) -> Bool[Array, "..."]:
-        if isinstance(self.size, int) and self.size == self.width:
-            return jnp.ones(positions(self.values).shape, bool)
-        return positions(self.values) < self.size
-
-    @property
-    def n(self) -> Float[Array, ""]:
-        """The size as a float, for formulas."""
-        return jnp.asarray(self.size).astype(self.values.dtype)
-
-    def at(self, index: ArrayLike) -> Float[Array, "..."]:
-        """An order statistic, counted from 0."""
-        return take(self.values, index)
-
-    def sum(self, terms: Array) -> Array:
-        return jnp.where(self.valid, terms, 0).sum(0, dtype=terms.dtype)
 
 
 def padded_width(size: int) -> int:
@@ -75,7 +30,7 @@ def padded_width(size: int) -> int:
 
 
 def _members_by_width(widths: Sequence[int]) -> tuple[tuple[int, ...], ...]:
-    return tuple(tuple(j for j, own in enumerate(widths) if own == width) for width in dict.fromkeys(widths))
+    return tuple(tuple(j for j, other in enumerate(widths) if other == width) for width in dict.fromkeys(widths))
 
 
 class Groups(eqx.Module):
@@ -105,7 +60,7 @@ class Groups(eqx.Module):
         return cls(tuple(sort(stack).T for stack in stacks), None, finite, members)
 
     @classmethod
-    def _of_leading(cls, vectors: Sequence[Array], sizes: Int[Array, " groups"], finite: Array) -> "Groups":
+    def from_leading(cls, vectors: Sequence[Array], sizes: Int[Array, " groups"], finite: Array) -> "Groups":
         """From vectors whose unused slots hold +∞."""
         groups = cls.of(vectors)
         unpadded = cls(groups.stacks, sizes, finite, groups.members)
@@ -115,14 +70,14 @@ class Groups(eqx.Module):
     def with_missing(cls, vectors: Sequence[Float[Array, " n"]]) -> "Groups":
         """Sort on the device, leaving out NaN."""
         sizes = jnp.stack([(~jnp.isnan(x)).sum(dtype=jnp.int32) for x in vectors])
-        return cls._of_leading([jnp.where(jnp.isnan(x), jnp.inf, x) for x in vectors], sizes, jnp.array(True))
+        return cls.from_leading([jnp.where(jnp.isnan(x), jnp.inf, x) for x in vectors], sizes, jnp.array(True))
 
     @classmethod
     def in_one_stack(cls, vectors: Sequence[Float[Array, " _"]]) -> "Groups":
         """Pad all to the longest. That runs a little slower, but compiles once instead of once per size."""
         sizes = [len(x) for x in vectors]
         padded = [jnp.pad(x, (0, max(sizes) - len(x)), constant_values=jnp.inf) for x in vectors]
-        return cls._of_leading(padded, jnp.asarray(sizes, jnp.int32), jnp.isfinite(jnp.concatenate(vectors)).all())
+        return cls.from_leading(padded, jnp.asarray(sizes, jnp.int32), jnp.isfinite(jnp.concatenate(vectors)).all())
 
     @classmethod
     def from_host(cls, groups: Sequence[np.ndarray], widths: Sequence[int] | None = None) -> "Groups":
@@ -166,7 +121,7 @@ class Groups(eqx.Module):
         """Each group's random stream: its position."""
         return jnp.arange(len(self), dtype=jnp.int32)
 
-    def _sample(self, values: Array, size: Any) -> Sample:
+    def _sample(self, values: Array, size: Array) -> Sample:
         return Sample(values, len(values) if self.traced_sizes is None else size)
 
     def map_stacks(self, fn: Callable[..., T], *per_group: Any) -> list[T]:
@@ -175,10 +130,12 @@ class Groups(eqx.Module):
         def one(values: Array, size: Array, *rest: Any) -> T:
             return fn(self._sample(values, size), *rest)
 
-        def own(members: tuple[int, ...]) -> Any:
+        def entries(members: tuple[int, ...]) -> Any:
             return jax.tree.map(lambda x: _rows(x, members), (self.sizes, *per_group))
 
-        return [jax.vmap(one)(stack, *own(members)) for stack, members in zip(self.stacks, self.members, strict=True)]
+        return [
+            jax.vmap(one)(stack, *entries(members)) for stack, members in zip(self.stacks, self.members, strict=True)
+        ]
 
     def map(self, fn: Callable[..., T], *per_group: Any) -> T:
         """`fn(sample, *entries)` for each group, stacked along a new first axis."""
@@ -191,13 +148,13 @@ class Groups(eqx.Module):
         """Replace each group's values by `fn(sample, *entries)`, which must keep them sorted."""
         return Groups(tuple(self.map_stacks(fn, *per_group)), self.traced_sizes, self.finite, self.members)
 
-    def abreast(self, fn: Callable[["Groups"], T]) -> T:
+    def on_last_axis(self, fn: Callable[["Groups"], T]) -> T:
         """`fn(self)`, which must allow data sets along a last axis: under `vmap`, a CPU puts them there."""
 
         def call(data: Any, sizes: Array | None) -> T:
             return fn(Groups(data[0], sizes, data[1], self.members))
 
-        return kept_abreast(call, (self.stacks, self.finite), self.traced_sizes)
+        return on_last_axis(call, (self.stacks, self.finite), self.traced_sizes)
 
     def map_pairs(self, fn: Callable[..., T], *per_group: Any) -> T:
         """`fn(first, second)` for the pairs (0, 1), (0, 2), …; each argument is (sample, *entries).

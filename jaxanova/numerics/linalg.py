@@ -9,7 +9,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from jaxanova.numerics.arrays import positive_or_one, take
+from jaxanova.kernels.arrays import positive_or_one, take
 
 
 def _pivot_floor(like: Array) -> float:

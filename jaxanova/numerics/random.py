@@ -13,7 +13,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, DTypeLike, Float, Int, PRNGKeyArray, UInt32
 
-from jaxanova.numerics.arrays import stored
+from jaxanova.kernels.fusion import stored
 
 Words = tuple[UInt32[Array, "..."], UInt32[Array, "..."]]
 

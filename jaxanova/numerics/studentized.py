@@ -15,8 +15,8 @@ from jax import lax
 from jax.scipy import special
 from jaxtyping import Array, ArrayLike, Float
 
+from jaxanova.kernels.arrays import as_float, cast
 from jaxanova.numerics import tables
-from jaxanova.numerics.arrays import as_float, cast
 
 Tail = Callable[[Array], Array]
 

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Real
 
-from jaxanova.numerics.arrays import cast, take
+from jaxanova.kernels.arrays import cast, take
 
 Table = Float[np.ndarray, "coefficients pieces"]
 

@@ -2,12 +2,31 @@
 
 import math
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy import special
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxanova.numerics.arrays import as_float, cast
+from jaxanova.kernels.arrays import as_float, cast
+
+
+@jax.custom_jvp
+def incomplete_beta(a: Array, b: Array, x: Array) -> Float[Array, "..."]:
+    """The regularized incomplete beta function. JAX has no derivative in a and b, so those are central differences."""
+    return special.betainc(a, b, x)
+
+
+@incomplete_beta.defjvp
+def _beta_tangent(operands: tuple[Array, Array, Array], tangents: tuple[Array, Array, Array]) -> tuple[Array, Array]:
+    (a, b, x), (along_a, along_b, along_x) = operands, tangents
+    # It changes over about one standard deviation of a gamma variable.
+    step_a, step_b = (float(jnp.finfo(x.dtype).eps) ** (1 / 3) * 4 * jnp.minimum(p, jnp.sqrt(p)) for p in (a, b))
+    slope_a = (incomplete_beta(a + step_a, b, x) - incomplete_beta(a - step_a, b, x)) / (2 * step_a)
+    slope_b = (incomplete_beta(a, b + step_b, x) - incomplete_beta(a, b - step_b, x)) / (2 * step_b)
+    inside = (x > 0) & (x < 1)
+    density = jnp.where(inside, jax.scipy.stats.beta.pdf(jnp.where(inside, x, 0.5), a, b), 0)
+    return incomplete_beta(a, b, x), slope_a * along_a + slope_b * along_b + density * along_x
 
 
 def chi2_tail(x: ArrayLike, df: int) -> Float[Array, "..."]:
@@ -30,7 +49,7 @@ def f_tail(x: ArrayLike, df1: ArrayLike, df2: ArrayLike) -> Float[Array, "..."]:
     # Scheffé and Tukey's χ² approximation, which falls as 1 / df2², the latter takes over.
     huge = df2 > (1e7 if x.dtype == jnp.float64 else 1e3)
     moderate = jnp.where(huge, 1, df2)
-    exact = special.betainc(moderate / 2, cast(df1, x) / 2, moderate / (moderate + df1 * x))
+    exact = incomplete_beta(moderate / 2, cast(df1, x) / 2, moderate / (moderate + df1 * x))
     scaled = jnp.where(huge, jnp.where(jnp.isinf(df2), df1 * x, (df2 + df1 / 2 - 1) * jnp.log1p(df1 * x / df2)), 0)
     return jnp.where(
         huge, chi2_tail(scaled, df1) if isinstance(df1, int) else special.gammaincc(cast(df1, x) / 2, scaled / 2), exact

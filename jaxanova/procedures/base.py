@@ -1,6 +1,7 @@
 """What every procedure offers, and the checks made before anything is computed."""
 
 import dataclasses
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar, Self, TypeVar
 
@@ -8,65 +9,54 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, Int, PRNGKeyArray
 
-from jaxanova.errors import InputError, check_between, check_choice, check_whole
+from jaxanova.errors import InputError, check_whole
 from jaxanova.estimators.quantiles import Median
-from jaxanova.numerics.arrays import as_float, option
+from jaxanova.kernels.arrays import as_float
 from jaxanova.numerics.groups import Groups
-from jaxanova.numerics.sharing import is_sharing
+from jaxanova.numerics.settings import Module, one_of, option
 from jaxanova.numerics.status import Status
-from jaxanova.procedures.results import Comparisons, Faults, Result
+from jaxanova.procedures.limits import MOST_PAIRED_GROUPS, MOST_RESAMPLES, Limited, check_comparisons, check_size  # noqa: F401
+from jaxanova.procedures.questions import (
+    ALTERNATIVES,  # noqa: F401
+    Cells,
+    Contrasts,
+    Data,
+    Effects,
+    Omnibus,
+    Question,
+    Trend,
+)
+from jaxanova.procedures.results import Comparisons, Faults, Result, stack_results
+from jaxanova.procedures.wording import Described
 from jaxanova.resampling.pvalues import RULES, doubled
 from jaxanova.statistics.contrasts import all_pairs
 
 T = TypeVar("T")
 
-# Independent groups of single values, or for each between-subjects cell a subjects × measures matrix.
-Cells = tuple[Float[Array, "subjects measures"], ...]
-Data = Groups | Cells
-
 ONE_WAY = ("one-way",)
 REPEATED = ("within", "mixed")
 CROSSED = ("one-way", "factorial", *REPEATED)
-ALTERNATIVES = ("increasing", "decreasing", "two-sided")
-MOST_RESAMPLES = 1_000_000
-MOST_DRAWS = 20_000_000_000
-MOST_KEPT_STATISTICS = 100_000_000
-MOST_GROUPS = 1_000
-MOST_PAIRED_GROUPS = 100
 
 
-class DefaultCount(int):
-    """A number of resamples that nobody asked for, so that a study's own setting may replace it."""
+class Procedure(Described, Limited, Module):
+    """A method with its settings. Its calls are pure, so they work under `jit`, `vmap` and `grad`.
 
-
-class Procedure(eqx.Module):
-    """A method with its settings. Its calls are pure, so they work under `jit` and `vmap`.
-
-    Bad data give NaN and a status; only bad shapes and options raise. A new setting, number of
-    groups or group size compiles anew.
+    Bad data give NaN and a status; only bad shapes and options raise. A new number of groups,
+    group size or setting compiles anew, unless the setting is a constant given as a JAX scalar.
     """
 
     name: str = option("")
 
-    title: ClassVar[str] = ""
-    citation: ClassVar[str] = ""
-    # What is compared, if that is not simply the estimand.
-    compared: ClassVar[str] = ""
-    # How `pairwise` adjusts by default, and what makes its intervals simultaneous.
+    # How `pairwise` adjusts by default.
     adjustment: ClassVar[str] = "single-step"
-    intervals: ClassVar[str] = ""
     # Whether the null hypothesis makes subjects exchangeable, or only equates locations.
     exchangeable: ClassVar[bool] = False
     # Whether it tests the ranks of the values, so that ordered grades can stand in for numbers.
     uses_ranks: ClassVar[bool] = False
-    most_groups: ClassVar[int] = MOST_GROUPS
-    most_subjects: ClassVar[int] = 10**8
-    # On a CPU, more data sets than this at once would only spill out of the cache.
-    cpu_batch: ClassVar[int] = 128
-    # How many times the usual work a resampled value takes, which decides whether optimizing the program pays.
-    effort: ClassVar[int] = 1
+    # Options of `procedure` that belong to the `estimator`, if the procedure has one.
+    estimator_options: ClassVar[tuple[str, ...]] = ()
 
     def __check_init__(self) -> None:
         if not isinstance(self.name, str):
@@ -80,10 +70,6 @@ class Procedure(eqx.Module):
     @property
     def label(self) -> str:
         return self.name or type(self).__name__
-
-    @property
-    def description(self) -> str:
-        return self.title
 
     @property
     def choices(self) -> tuple[str, ...]:
@@ -115,13 +101,12 @@ class Procedure(eqx.Module):
         return dataclasses.replace(self, **settings)
 
     def __call__(self, groups: Any, *, key: PRNGKeyArray | None = None) -> Result:
-        """Test that the groups, a sequence of vectors, do not differ."""
-        return self._run("_test", None, groups, key)
+        """Test that the groups, a sequence of vectors, do not differ. A within-only method also takes a matrix."""
+        return _answer(self, Omnibus(), self._omnibus_data(groups), key)
 
     def trend(self, groups: Any, *, key: PRNGKeyArray | None = None, alternative: str = "increasing") -> Result:
         """Test for a trend along the groups. The statistic is positive when locations increase."""
-        check_choice("alternative", alternative, ALTERNATIVES)
-        return self._run("_trend", "trend", groups, key, alternative)
+        return _answer(self, Trend(alternative), groups, key)
 
     def compare(
         self, groups: Any, contrasts: ArrayLike | None = None, *, key: PRNGKeyArray | None = None, alpha: float = 0.05
@@ -130,31 +115,19 @@ class Procedure(eqx.Module):
 
         `groups` holds a vector per group, or a subjects × measures matrix per between-subjects cell.
         """
-        check_between("alpha", alpha, 0, 1)
         groups = _as_arrays(groups)
         rows = all_pairs(_measures(groups)) if contrasts is None else contrasts
-        return self._run("_compare", "pairwise", groups, key, _as_hypothesis(rows, groups), float(alpha))
+        return _answer(self, Contrasts(rows, alpha), groups, key)
 
     def effects(self, cells: Any, hypotheses: Sequence[ArrayLike], *, key: PRNGKeyArray | None = None) -> Result:
         """Test full-rank hypothesis matrices over the cells' measures, on common resamples.
 
         `cells` is as for `compare`. The statistic, p-value, df and status have an entry per hypothesis.
         """
-        cells = _as_arrays(cells)
-        return self._run("_effects", "anova", cells, key, tuple(_as_hypothesis(rows, cells) for rows in hypotheses))
+        return _answer(self, Effects(hypotheses), cells, key)
 
-    def _run(self, hook: str, verb: str | None, data: Any, key: PRNGKeyArray | None, *arguments: Any) -> Any:
-        data = _as_arrays(data)
-        designs = self.designs.get(verb or next(iter(self.designs)), ())
-        needed = {"_effects": CROSSED[1:]}.get(hook, CROSSED)
-        if not set(designs) & set(REPEATED if _is_repeated(data) else needed):
-            raise InputError(f"{self.label} cannot do that with these data. Its verbs and designs are {self.designs}.")
-        if _measures(data) < 2:
-            raise InputError("There is only one group. Give two or more vectors, one per group.")
-        if self.resamples and key is None:
-            raise InputError(f"{self.label} resamples, so it needs a key: pass key=jax.random.key(0).")
-        # A jit of its own would hide from one procedure what another has computed.
-        return (_apply if is_sharing() else _compiled)(self, hook, data, key, *arguments)
+    def _omnibus_data(self, groups: Any) -> Any:
+        return groups
 
     def _test(self, groups: Any, key: PRNGKeyArray) -> Result:
         raise NotImplementedError
@@ -169,57 +142,53 @@ class Procedure(eqx.Module):
         raise NotImplementedError
 
 
+def resample_count(default: int) -> Any:
+    return option(default, check=functools.partial(check_whole, least=9, most=MOST_RESAMPLES))
+
+
 class Resampling(Procedure):
     """A procedure that can resample."""
 
-    n_resamples: int = option(DefaultCount(1999))
-    pvalue_rule: str = option("plus-one")
+    n_resamples: int = resample_count(1999)
+    pvalue_rule: str = one_of(*RULES)
     keep_null: bool = option(False)
+    # Whether somebody asked for `n_resamples`. If not, a study's own setting may replace it.
+    resamples_given: bool = eqx.field(default=False, static=True, init=False, repr=False)
 
-    def __check_init__(self) -> None:
-        check_whole("n_resamples", self.n_resamples, 9, MOST_RESAMPLES)
-        check_choice("pvalue_rule", self.pvalue_rule, RULES)
+    def __new__(cls, *_: Any, **settings: Any) -> Self:
+        procedure = super().__new__(cls)
+        object.__setattr__(procedure, "resamples_given", "n_resamples" in settings)
+        return procedure
+
+    def replace(self, **settings: Any) -> Self:
+        changed = super().replace(**settings)
+        object.__setattr__(changed, "resamples_given", self.resamples_given or "n_resamples" in settings)
+        return changed
 
     @property
     def resamples(self) -> int | None:
         return int(self.n_resamples)
 
-    def _resampler(self, **irrelevant: Any) -> Self:
-        """This procedure without the settings that leave its resamples alone, so that its kin can share them."""
-        return self.replace(name="", pvalue_rule="plus-one", keep_null=False, **irrelevant)
-
 
 class WithinOnly(Procedure):
     """A procedure for one group of subjects, each measured under every condition."""
 
-    @property
-    def designs(self) -> dict[str, tuple[str, ...]]:
-        return {"anova": ("within",)}
+    designs = {"anova": ("within",)}
 
-    def __call__(self, groups: Any, *, key: PRNGKeyArray | None = None) -> Result:
-        """Test that the conditions do not differ, given a subjects × conditions matrix or a vector per condition."""
+    def _omnibus_data(self, groups: Any) -> Any:
+        """From a subjects × conditions matrix or a vector per condition."""
         if isinstance(groups, (list, tuple)) and len({np.shape(column) for column in groups}) == 1:
             groups = jnp.stack([as_float(column) for column in groups], axis=-1)
         if not hasattr(groups, "shape") or len(groups.shape) != 2:
             raise InputError(f"{self.label} needs a subjects × conditions matrix, or vectors of one length.")
-        return self._run("_test", None, (groups,), key)
+        return (groups,)
 
     def _effects(self, data: Cells, key: PRNGKeyArray, hypotheses: tuple[Array, ...]) -> Result:
         if len(data) > 1 or [len(rows) for rows in hypotheses] != [data[0].shape[1] - 1]:
             raise InputError(
                 f"{self.label} tests only that all conditions of one group are equal. Call it on the matrix."
             )
-        test = self._test(data, key)
-        return stack_results([test])
-
-
-def stack_results(tests: Sequence[Result]) -> Result:
-    """Join the tests of several hypotheses on the same data."""
-    fields = ("statistic", "pvalue", "df1", "df2", "status", "n_undefined", "null")
-    stacked = {
-        name: jax.tree.map(lambda *xs: jnp.stack(xs), *(getattr(test, name) for test in tests)) for name in fields
-    }
-    return dataclasses.replace(tests[0], **stacked)
+        return stack_results([self._test(data, key)])
 
 
 def _as_arrays(data: Any) -> Any:
@@ -245,61 +214,56 @@ def _measures(data: Any) -> int:
     return len(data) * (data[0].shape[1] if _is_repeated(data) else 1)
 
 
-def _as_hypothesis(rows: ArrayLike, data: Any) -> Any:
-    rows = rows if isinstance(rows, jax.Array) else np.asarray(rows, float)
-    if rows.ndim != 2 or rows.shape[1] != _measures(data):
-        raise InputError(f"Contrasts need one row each and {_measures(data)} columns, not shape {rows.shape}.")
-    if isinstance(rows, np.ndarray) and not np.all(np.abs(rows.sum(1)) < 1e-9 * np.abs(rows).sum(1)):
-        raise InputError("The coefficients of each contrast must add up to 0, and not all be 0.")
-    return rows
+def checked(procedure: Procedure, question: Question, data: Any, key: PRNGKeyArray | None) -> Data:
+    """The data as arrays, once it is clear that the procedure can answer."""
+    data = _as_arrays(data)
+    for rows in jax.tree.leaves(question):
+        if rows.ndim != 2 or rows.shape[1] != _measures(data):
+            raise InputError(f"Contrasts need one row each and {_measures(data)} columns, not shape {rows.shape}.")
+        if isinstance(rows, np.ndarray) and not np.all(np.abs(rows.sum(1)) < 1e-9 * np.abs(rows).sum(1)):
+            raise InputError("The coefficients of each contrast must add up to 0, and not all be 0.")
+    designs = procedure.designs.get(question.verb or next(iter(procedure.designs)), ())
+    needed = REPEATED if _is_repeated(data) else CROSSED[1:] if isinstance(question, Effects) else CROSSED
+    if not set(designs) & set(needed):
+        raise InputError(
+            f"{procedure.label} cannot do that with these data. Its verbs and designs are {procedure.designs}."
+        )
+    if _measures(data) < 2:
+        raise InputError("There is only one group. Give two or more vectors, one per group.")
+    if procedure.resamples and key is None:
+        raise InputError(f"{procedure.label} resamples, so it needs a key: pass key=jax.random.key(0).")
+    if _is_repeated(data) and isinstance(question, Omnibus) and not isinstance(procedure, WithinOnly):
+        raise InputError(
+            "Give one vector per group. Batch over data sets with jax.vmap; use .effects for repeated measures."
+        )
+    return data
 
 
-def _apply(procedure: Procedure, hook: str, data: Any, key: PRNGKeyArray | None, *arguments: Any) -> Any:
-    if _is_repeated(data):
-        if hook == "_test" and not isinstance(procedure, WithinOnly):
-            raise InputError(
-                "Give one vector per group. Batch over data sets with jax.vmap; use .effects for repeated measures."
-            )
+def prepared(data: Data, questions: T) -> tuple[Data, T]:
+    """Sorted groups or cells, and the questions' matrices, all of one dtype."""
+    if isinstance(data, Groups) or not _is_repeated(data):
+        data = Groups.of(data if isinstance(data, Groups) else [part.reshape(-1) for part in data])
+        dtype = data.dtype
+    else:
         dtype = np.result_type(*(cell.dtype for cell in data))
         data = tuple(cell.astype(dtype) for cell in data)
-    else:
-        data = data if isinstance(data, Groups) else Groups.of([part.reshape(-1) for part in data])
-        dtype = data.dtype
-    arguments = jax.tree.map(lambda x: jnp.asarray(x, dtype) if eqx.is_array(x) else x, arguments)
-    outcome = getattr(procedure, hook)(data, key, *arguments)
+    return data, jax.tree.map(lambda rows: jnp.asarray(rows, dtype), questions)
+
+
+def finished(procedure: Procedure, outcome: Result | Comparisons) -> Result | Comparisons:
     if isinstance(outcome, Result) and not getattr(procedure, "keep_null", False):
         return dataclasses.replace(outcome, null=None)
     return outcome
 
 
-_compiled = eqx.filter_jit(_apply)
+@eqx.filter_jit
+def _computed(procedure: Procedure, question: Question, data: Data, key: Any) -> Any:
+    data, question = prepared(data, question)
+    return finished(procedure, question.compute(procedure, data, key))
 
 
-def check_comparisons(procedure: Procedure, count: int) -> None:
-    if count * (procedure.resamples or 0) > MOST_KEPT_STATISTICS:
-        raise InputError(
-            f"{count:,} comparisons allow at most {MOST_KEPT_STATISTICS // count:,} resamples. Lower n_resamples."
-        )
-
-
-def check_size(procedure: Procedure, sizes: Sequence[int], measures: int) -> None:
-    """Refuse at once what would take hours."""
-    groups, subjects = len(sizes) * measures, max(sizes)
-    if (draws := sum(sizes) * measures * (procedure.resamples or 1)) > MOST_DRAWS:
-        raise InputError(
-            f"{procedure.label} would resample {draws:,} values; the limit is {MOST_DRAWS:,}. "
-            "Lower n_resamples, or use a method without resampling."
-        )
-    if groups > procedure.most_groups:
-        raise InputError(
-            f"{procedure.label} takes at most {procedure.most_groups:,} groups or conditions, not {groups:,}. "
-            "Check that the factor is not a measurement or an identifier."
-        )
-    if subjects > procedure.most_subjects:
-        raise InputError(
-            f"{procedure.label} compares every subject with every other, so it takes at most "
-            f"{procedure.most_subjects:,} subjects, not {subjects:,}. Use WJB20 or trimmed-f-bootstrap."
-        )
+def _answer(procedure: Procedure, question: Question, data: Any, key: PRNGKeyArray | None) -> Any:
+    return _computed(procedure, question, checked(procedure, question, data, key), key)
 
 
 def data_faults(data: Data, fewest: int = 2) -> Faults:

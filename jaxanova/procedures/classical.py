@@ -4,12 +4,13 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, PRNGKeyArray
 
-from jaxanova.estimators.trimming import TrimmedMean
-from jaxanova.numerics.arrays import matmul
+from jaxanova.estimators.trimming import Summary, TrimmedMean
+from jaxanova.kernels.arrays import matmul
 from jaxanova.numerics.groups import Groups
 from jaxanova.numerics.status import Status
 from jaxanova.numerics.studentized import range_quantile, range_tail
 from jaxanova.numerics.tails import f_tail, t_tail
+from jaxanova.procedures import wording
 from jaxanova.procedures.base import ONE_WAY, Procedure, by_alternative
 from jaxanova.procedures.families import PairsOnly, t_family
 from jaxanova.procedures.results import Comparisons, Result, result
@@ -21,9 +22,7 @@ _ROOT_TWO = 2**0.5
 
 
 class OnMeans(Procedure):
-    @property
-    def estimands(self) -> tuple[TrimmedMean, ...]:
-        return (TrimmedMean(0.0),)
+    estimands = (TrimmedMean(0.0),)
 
 
 def classic_f(groups: Groups) -> Result:
@@ -39,8 +38,7 @@ def classic_f(groups: Groups) -> Result:
 class ClassicF(OnMeans):
     """The ordinary F test, which assumes normal groups of equal variance."""
 
-    title = "Classical F test"
-    citation = "Fisher (1925), Statistical Methods for Research Workers."
+    wording = wording.CLASSIC_F
     exchangeable = True
 
     def _test(self, groups: Groups, key: PRNGKeyArray) -> Result:
@@ -50,12 +48,8 @@ class ClassicF(OnMeans):
 class LinearTrend(OnMeans):
     """The pooled-variance t test of a linear contrast in equal steps. With two groups it is Student's t."""
 
-    title = "Linear contrast of means"
-    citation = ClassicF.citation
-
-    @property
-    def designs(self) -> dict[str, tuple[str, ...]]:
-        return {"trend": ONE_WAY}
+    wording = wording.LINEAR_TREND
+    designs = {"trend": ONE_WAY}
 
     def _test(self, groups: Groups, key: PRNGKeyArray) -> Result:
         return self._trend(groups, key, "increasing")
@@ -72,11 +66,9 @@ class LinearTrend(OnMeans):
 class GamesHowell(OnMeans, PairsOnly):
     """Welch's t for each pair, referred to the studentized range."""
 
-    title = "Games–Howell comparisons"
-    citation = "Games & Howell (1976), Journal of Educational Statistics 1, 113–125."
-    intervals = "studentized range"
+    wording = wording.GAMES_HOWELL
 
-    def _variances(self, fit: TrimmedFit, contrasts: Array) -> tuple[Array, Array]:
+    def _variances(self, fit: TrimmedFit[Summary], contrasts: Array) -> tuple[Array, Array]:
         """Of the group means, and the df of each contrast."""
         return fit.observed.variance, satterthwaite(contrasts, Moments.from_summary(fit.observed), fit.kept)
 
@@ -95,9 +87,8 @@ class GamesHowell(OnMeans, PairsOnly):
 class TukeyKramer(GamesHowell):
     """Student's t for each pair with the variance pooled over all groups, referred to the studentized range."""
 
-    title = "Tukey–Kramer comparisons"
-    citation = "Kramer (1956), Biometrics 12, 307–310."
+    wording = wording.TUKEY_KRAMER
 
-    def _variances(self, fit: TrimmedFit, contrasts: Array) -> tuple[Array, Array]:
+    def _variances(self, fit: TrimmedFit[Summary], contrasts: Array) -> tuple[Array, Array]:
         variance, df = pooled_variance(fit.observed.variance, fit.n)
         return variance / fit.n, df[None]

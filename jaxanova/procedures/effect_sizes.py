@@ -3,10 +3,11 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from jaxanova.numerics.arrays import take
+from jaxanova.kernels.arrays import take
+from jaxanova.kernels.ordering import sort
+from jaxanova.numerics.draws import Draws, draw_indices, map_resamples
 from jaxanova.numerics.groups import Sample
-from jaxanova.numerics.ordering import sort
-from jaxanova.resampling.plans import Draws, draw_indices, map_resamples, sorted_resamples
+from jaxanova.resampling.plans import sorted_resamples
 from jaxanova.resampling.pvalues import percentile_interval
 from jaxanova.statistics.effect_sizes import akp, xi
 

@@ -10,11 +10,9 @@ from jaxanova.procedures.base import ONE_WAY, Procedure
 
 
 class Estimation(Procedure):
-    estimator: Estimator = eqx.field(static=True, kw_only=True)
+    estimator: Estimator = eqx.field(kw_only=True)
 
-    @property
-    def designs(self) -> dict[str, tuple[str, ...]]:
-        return {"describe": ONE_WAY}
+    designs = {"describe": ONE_WAY}
 
     @property
     def estimands(self) -> tuple[Estimator, ...]:
@@ -22,7 +20,7 @@ class Estimation(Procedure):
 
     @property
     def accepts_padding(self) -> bool:
-        return self.estimator.built_in
+        return self.estimator.accepts_padding
 
     def estimate(self, groups: Groups) -> Float[Array, " groups"]:
         return jnp.where(groups.finite, groups.map(self.estimator.on_sorted), jnp.nan)

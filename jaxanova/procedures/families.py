@@ -1,7 +1,7 @@
 """Simultaneous inference on a family of studentized contrasts."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Unpack
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
@@ -9,8 +9,9 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from jaxanova.numerics.groups import Groups
 from jaxanova.numerics.status import Status
 from jaxanova.numerics.tails import t_tail
-from jaxanova.procedures.base import MOST_PAIRED_GROUPS, ONE_WAY, Procedure
-from jaxanova.procedures.results import Comparisons, Faults, Result, comparisons, result
+from jaxanova.procedures.base import ONE_WAY, Procedure
+from jaxanova.procedures.limits import ByPairsOfGroups
+from jaxanova.procedures.results import Choice, Comparisons, Faults, Result, comparisons, result
 from jaxanova.resampling.pvalues import critical_value, doubled, pvalue
 from jaxanova.statistics.contrasts import all_pairs
 
@@ -27,11 +28,11 @@ def t_family(
     critical: Array,
     faults: Faults,
     estimates: Array,
-    **shared: Any,
+    **shared: Unpack[Choice],
 ) -> Comparisons:
     """`tail` and `critical` are those of the family's largest |t|."""
     t = estimate / error
-    own = 2 * t_tail(jnp.abs(t), df)
+    unadjusted = 2 * t_tail(jnp.abs(t), df)
     return comparisons(
         estimate,
         (estimate - critical * error, estimate + critical * error),
@@ -40,9 +41,9 @@ def t_family(
         statistic=t,
         df=df,
         critical=critical,
-        pvalue=own,
+        pvalue=unadjusted,
         # Quadrature error must not take an adjusted p-value below the unadjusted one.
-        single_step=own if len(t) == 1 else jnp.maximum(tail(jnp.abs(t)), own),
+        single_step=unadjusted if len(t) == 1 else jnp.maximum(tail(jnp.abs(t)), unadjusted),
         **shared,
     )
 
@@ -56,18 +57,18 @@ def bootstrap_t_family(
     faults: Faults,
     estimates: Array,
     equal_tailed: bool = False,
-    **shared: Any,
+    **shared: Unpack[Choice],
 ) -> Comparisons:
     """By the largest |t*|, or by Bonferroni's rule on each tail. An undefined contrast stays out of the maximum."""
     t, defined = estimate / error, (error > 0)[:, None]
     if equal_tailed:
         above, below = (critical_value(sign * null, alpha / (2 * len(t))) for sign in (1, -1))
-        own = doubled(pvalue(null, t, rule), pvalue(-null, -t, rule))
-        single_step = bonferroni(own)
+        unadjusted = doubled(pvalue(null, t, rule), pvalue(-null, -t, rule))
+        single_step = bonferroni(unadjusted)
     else:
         largest = jnp.where(defined, jnp.abs(null), 0).max(0)
         above = below = critical_value(largest, alpha)
-        own, single_step = pvalue(jnp.abs(null), jnp.abs(t), rule), pvalue(largest, jnp.abs(t), rule)
+        unadjusted, single_step = pvalue(jnp.abs(null), jnp.abs(t), rule), pvalue(largest, jnp.abs(t), rule)
     return comparisons(
         estimate,
         (estimate - above * error, estimate + below * error),
@@ -75,7 +76,7 @@ def bootstrap_t_family(
         estimates,
         statistic=t,
         critical=jnp.nan if equal_tailed else above,
-        pvalue=own,
+        pvalue=unadjusted,
         single_step=single_step,
         n_undefined=(defined & ~jnp.isfinite(null)).any(0).sum(dtype=jnp.int32),
         **shared,
@@ -90,10 +91,8 @@ def any_pair(family: Comparisons) -> Result:
     )
 
 
-class PairsOnly(Procedure):
+class PairsOnly(ByPairsOfGroups, Procedure):
     """A procedure made for pairs. Calling it tests whether any pair differs."""
-
-    most_groups = MOST_PAIRED_GROUPS
 
     @property
     def designs(self) -> dict[str, tuple[str, ...]]:

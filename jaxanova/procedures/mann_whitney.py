@@ -1,62 +1,56 @@
 """The centered Mann–Whitney tests of Babu & Padmanabhan (2007)."""
 
 import functools
+from collections.abc import Callable
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Float, Int, PRNGKeyArray
+from jaxtyping import Array, Float, Int
 
-from jaxanova.errors import check_choice
 from jaxanova.estimators.quantiles import sorted_median
-from jaxanova.numerics.arrays import option, stored, total
-from jaxanova.numerics.batching import one_at_a_time
+from jaxanova.kernels.batching import one_at_a_time
+from jaxanova.kernels.pairs import resampled_pairs_below, standard_deviation
+from jaxanova.kernels.reductions import total
+from jaxanova.numerics.draws import Draws
 from jaxanova.numerics.groups import Groups, Sample
-from jaxanova.numerics.sharing import once
+from jaxanova.numerics.settings import one_of
 from jaxanova.numerics.status import Status
-from jaxanova.procedures.base import MOST_PAIRED_GROUPS, ONE_WAY, Resampling, by_alternative, data_faults
-from jaxanova.procedures.results import Result, result
-from jaxanova.resampling.plans import Draws, map_resamples, pool_counts, pool_indices
+from jaxanova.procedures import wording
+from jaxanova.procedures.base import ONE_WAY, by_alternative, data_faults
+from jaxanova.procedures.limits import ByPairsOfValues
+from jaxanova.procedures.results import Faults, Result, result
+from jaxanova.procedures.stages import Staged
+from jaxanova.resampling.plans import Resamples, pool_counts, pool_indices
 from jaxanova.resampling.pvalues import pvalue
-from jaxanova.statistics.mann_whitney import (
-    aligned,
-    expected_shares,
-    expected_shares_by_halves,
-    resampled_pairs_below,
-    share_below,
-    standard_deviation,
-)
+from jaxanova.statistics.mann_whitney import aligned, expected_shares, expected_shares_by_halves, share_below
 
 
 def _pairs(groups: int) -> Int[np.ndarray, "pairs 2"]:
     return np.transpose(np.triu_indices(groups, 1)).astype(np.int32)
 
 
-class CenteredMannWhitney(Resampling):
+class _Fit(NamedTuple):
+    details: dict[str, Float[Array, " pairs"]]
+    medians: Float[Array, " groups"]
+    faults: Faults
+    resample: Callable[[Draws], Float[Array, "pairs resamples"]]
+    cost: int
+
+
+class CenteredMannWhitney(ByPairsOfValues, Staged[_Fit]):
     """Tests equal medians in groups of one shape, skewed or not, whose scales may differ.
 
     The paper's own reading is `scheme="I"` and `ties="le"`. Each pair is weighted by the root of
     its later group's size, so with unequal sizes the result depends on the order of the groups.
     """
 
-    scheme: str = option("II")
-    ties: str = option("half")
+    scheme: str = one_of("II", "I")
+    ties: str = one_of("half", "le")
 
-    title = "Centered Mann–Whitney test"
-    citation = (
-        "Babu & Padmanabhan (2007), Re-sampling methods for testing for location against unrestricted and "
-        "ordered alternatives, Journal of Statistical Planning and Inference 137."
-    )
-    most_groups = MOST_PAIRED_GROUPS
-    effort = 4
-
-    def __check_init__(self) -> None:
-        check_choice("scheme", self.scheme, ("I", "II"))
-        check_choice("ties", self.ties, ("half", "le"))
-
-    @property
-    def designs(self) -> dict[str, tuple[str, ...]]:
-        return {"anova": ONE_WAY, "trend": ONE_WAY}
+    wording = wording.CENTERED_MANN_WHITNEY
+    designs = {"anova": ONE_WAY, "trend": ONE_WAY}
 
     @property
     def _tie_weight(self) -> float:
@@ -65,7 +59,7 @@ class CenteredMannWhitney(Resampling):
     def _terms(self, pool: Sample, scales: Array, indices: Groups, fewer: Array) -> Float[Array, "pairs resamples"]:
         """T of each pair in resamples of the pool, which each group then gives its own scale."""
         in_order = functools.partial(resampled_pairs_below, pool, fewer, scales, tie_weight=self._tie_weight)
-        z = indices.transform(lambda own: stored(pool.at(own.values)))
+        z = indices.transform(lambda drawn: pool.gathered(drawn.values))
         deviations, pairs = z.map(standard_deviation), _pairs(len(z))
         if self.scheme == "II":
             z = z.transform(aligned, deviations)
@@ -74,35 +68,29 @@ class CenteredMannWhitney(Resampling):
         shares = lax.map(in_order, pairs) / (first * second)
         return jnp.sqrt(second) * (shares - expect(z, deviations * scales[:, None], self._tie_weight))
 
-    @once
-    def _resampled_terms(self, groups: Groups, draws: Draws) -> Float[Array, "pairs resamples"]:
+    def fit(self, groups: Groups) -> _Fit:
         scales = groups.map(standard_deviation)
-        pool = groups.transform(aligned, scales).pooled()
-        indices = pool_indices(draws, groups, pool)
-        return one_at_a_time(type(self)._terms, self, pool, scales, indices, pool_counts(indices, pool))
-
-    def _tested(self, groups: Groups, key: PRNGKeyArray, alternative: str | None) -> Result:
-        def combined(terms: Array) -> Array:
-            return total(jnp.abs(terms) if alternative is None else terms)
+        z = groups.transform(aligned, scales)
+        shares = groups.map_pairs(lambda x, y: share_below(x[0], y[0], self._tie_weight))
+        expected, pool = expected_shares(z, scales, self._tie_weight), z.pooled()
+        terms = jnp.sqrt(groups.n[_pairs(len(groups))[:, 1]]) * (shares - expected)
 
         def resample(draws: Draws) -> Array:
-            return combined(self._resampler()._resampled_terms(groups, draws))
+            indices = pool_indices(draws, groups, pool)
+            return one_at_a_time(type(self)._terms, self, pool, scales, indices, pool_counts(indices, pool))
 
-        deviations = groups.map(standard_deviation)
-        shares = groups.map_pairs(lambda x, y: share_below(x[0], y[0], self._tie_weight))
-        expected = expected_shares(groups.transform(aligned, deviations), deviations, self._tie_weight)
-        terms = jnp.sqrt(groups.n[_pairs(len(groups))[:, 1]]) * (shares - expected)
-        cost = (4 + len(groups) // 2) * groups.widths.sum() + len(terms)
-        observed, null = combined(terms), map_resamples(resample, key, self.n_resamples, cost)
-        p = by_alternative(
-            alternative or "increasing", lambda sign: pvalue(sign * null, sign * observed, self.pvalue_rule)
-        )
-        faults = [*data_faults(groups), ((deviations == 0).any(), Status.ZERO_SPREAD)]
+        faults = [*data_faults(groups), ((scales == 0).any(), Status.ZERO_SPREAD)]
         details = {"T_pair": terms, "U": shares, "p_tilde": expected}
-        return result(observed, p, faults, groups.map(sorted_median), null=null, details=details)
+        cost = (4 + len(groups) // 2) * int(groups.widths.sum()) + len(terms)
+        return _Fit(details, groups.map(sorted_median), faults, resample, cost)
 
-    def _test(self, groups: Groups, key: PRNGKeyArray) -> Result:
-        return self._tested(groups, key, None)
+    def _result(self, fit: _Fit, resamples: Resamples, statistic: Callable[[Array], Array], alternative: str) -> Result:
+        observed, null = statistic(fit.details["T_pair"]), resamples.map(statistic)
+        p = by_alternative(alternative, lambda sign: pvalue(sign * null, sign * observed, self.pvalue_rule))
+        return result(observed, p, fit.faults, fit.medians, null=null, details=fit.details)
 
-    def _trend(self, groups: Groups, key: PRNGKeyArray, alternative: str) -> Result:
-        return self._tested(groups, key, alternative)
+    def evaluate(self, fit: _Fit, resamples: Resamples) -> Result:
+        return self._result(fit, resamples, lambda terms: total(jnp.abs(terms)), "increasing")
+
+    def evaluate_trend(self, fit: _Fit, resamples: Resamples, alternative: str) -> Result:
+        return self._result(fit, resamples, total, alternative)

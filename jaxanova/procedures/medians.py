@@ -6,12 +6,14 @@ from jaxtyping import Array, PRNGKeyArray
 
 from jaxanova.estimators.quantiles import sorted_median, sorted_median_error
 from jaxanova.estimators.trimming import Summary
-from jaxanova.numerics.arrays import positive_or_one
+from jaxanova.kernels.arrays import positive_or_one
+from jaxanova.numerics.draws import Draws, map_resamples
 from jaxanova.numerics.groups import Groups, Sample
 from jaxanova.numerics.status import Status
+from jaxanova.procedures import wording
 from jaxanova.procedures.base import Resampling, data_faults
 from jaxanova.procedures.results import Result, result
-from jaxanova.resampling.plans import Draws, map_resamples, sorted_uniforms
+from jaxanova.resampling.plans import sorted_uniforms
 from jaxanova.resampling.pvalues import pvalue
 from jaxanova.statistics.welch_james import one_way
 
@@ -26,8 +28,7 @@ def _statistic(groups: Groups) -> Array:
 class MedianTest(Resampling):
     """Welch's numerator on medians. Its null distribution is simulated from normal samples of the same sizes."""
 
-    title = "One-way test of medians"
-    citation = "Wilcox (2012), Introduction to Robust Estimation and Hypothesis Testing, 3rd edition."
+    wording = wording.MEDIAN_TEST
 
     def _test(self, groups: Groups, key: PRNGKeyArray) -> Result:
         def simulate(draws: Draws) -> Array:
@@ -36,6 +37,6 @@ class MedianTest(Resampling):
 
             return _statistic(groups.transform(normal, groups.streams))
 
-        f, null = _statistic(groups), map_resamples(simulate, key, self.n_resamples, groups.widths.sum())
+        f, null = _statistic(groups), map_resamples(simulate, key, self.n_resamples, int(groups.widths.sum()))
         faults = [*data_faults(groups), (jnp.isnan(f), Status.ZERO_SPREAD)]
         return result(f, pvalue(null, f, self.pvalue_rule), faults, groups.map(sorted_median), null=null)

@@ -5,30 +5,26 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
-from jaxanova.errors import InputError, check_choice
-from jaxanova.estimators.multivariate.base import Fit, Marginal, MatrixFunction, MultivariateEstimator, median_of
-from jaxanova.estimators.multivariate.named import as_multivariate
+from jaxanova.errors import InputError
+from jaxanova.estimators.multivariate.base import Fit, MultivariateEstimator, median_of
+from jaxanova.estimators.multivariate.named import SETTINGS, as_multivariate
 from jaxanova.estimators.multivariate.projection import flag_outliers
-from jaxanova.estimators.multivariate.trimmed import DepthTrimmed
-from jaxanova.numerics.arrays import cast, matmul, option, positions, positive_or_one, stored, take, tie_tolerance
+from jaxanova.kernels.arrays import cast, matmul, positive_or_one, take, tie_tolerance
+from jaxanova.kernels.projections import take_rows
+from jaxanova.numerics.draws import Draws, draw_indices, map_resamples
+from jaxanova.numerics.settings import one_of
 from jaxanova.numerics.status import Status
-from jaxanova.procedures.base import Cells, DefaultCount, Resampling, WithinOnly, data_faults
-from jaxanova.procedures.bootstrap import check_projected_resamples
+from jaxanova.procedures import wording
+from jaxanova.procedures.base import Resampling, WithinOnly, data_faults, resample_count
+from jaxanova.procedures.limits import ByPairsOfSubjects, check_projected_resamples
+from jaxanova.procedures.questions import Cells
 from jaxanova.procedures.results import Result, result
-from jaxanova.resampling.plans import Draws, draw_indices, map_resamples
 from jaxanova.resampling.pvalues import pvalue, sign_pvalue
-from jaxanova.statistics import depth
 from jaxanova.statistics.contrasts import all_pairs
-
-_TITLES = {
-    "q": "Method Q",
-    "grand-mean": "Grand-mean depth test",
-    "projection": "Method D-P",
-    "mahalanobis": "Method D-M",
-}
+from jaxanova.statistics.depth import Mahalanobis, Projection
 
 
-class MultivariateTest(WithinOnly, Resampling):
+class MultivariateTest(ByPairsOfSubjects, WithinOnly, Resampling):
     """Tests that a multivariate location is the same under every condition, by resampling subjects.
 
     `statistic` is "q", "grand-mean", "projection" (D-P) or "mahalanobis" (D-M). `form` is
@@ -37,32 +33,21 @@ class MultivariateTest(WithinOnly, Resampling):
     a matrix to one value per column.
     """
 
-    estimator: MultivariateEstimator = eqx.field(default="skipped", static=True, converter=as_multivariate)
-    statistic: str = option("projection")
-    form: str = option("marginal")
-    n_resamples: int = option(DefaultCount(500))
+    estimator: MultivariateEstimator = eqx.field(default="skipped", converter=as_multivariate)
+    statistic: str = one_of("projection", "mahalanobis", "grand-mean", "q")
+    form: str = one_of("marginal", "scores")
+    n_resamples: int = resample_count(500)
 
-    citation = (
-        "Wilcox & Hayes (2016), Journal of Modern Applied Statistical Methods 15(2), "
-        "article 6, doi:10.22237/jmasm/1478001840."
-    )
-    most_groups = 20
-    most_subjects = 1_000
-    cpu_batch = 1
+    wording = wording.MULTIVARIATE
+    estimator_options = SETTINGS
 
     def __check_init__(self) -> None:
-        check_choice("statistic", self.statistic, _TITLES)
-        check_choice("form", self.form, ("marginal", "scores"))
         if self.statistic == "projection":
             check_projected_resamples(self.n_resamples)
         if self.statistic == "grand-mean" and self.form == "scores":
             raise InputError(
                 "Difference scores have no grand mean to test against. Use statistic='mahalanobis' with form='scores'."
             )
-
-    @property
-    def description(self) -> str:
-        return f"{_TITLES[self.statistic]}{' on difference scores' if self.form == 'scores' else ''}"
 
     @property
     def estimands(self) -> tuple[MultivariateEstimator, ...]:
@@ -74,16 +59,16 @@ class MultivariateTest(WithinOnly, Resampling):
     def _distances(self, center: Array, errors: Float[Array, "p resamples"], conditions: int) -> tuple[Array, Array]:
         pairs = cast(all_pairs(conditions), center)
         if self.statistic == "grand-mean":
-            return depth.mahalanobis(center.mean() - center, errors)
+            return Mahalanobis()(center.mean() - center, errors)
         if self.form == "marginal":
             center, errors = matmul(pairs, center), matmul(pairs, errors)
         if self.statistic == "q":
             # The squared differences of all pairs add up to J Σ(θ − θ̄)².
             return (center**2).sum() / conditions, (errors**2).sum(0) / conditions
         if self.statistic == "projection":
-            return depth.projection(-center, errors, from_median=False)
+            return Projection(from_median=False)(-center, errors)
         # The differences from the first condition determine all the others.
-        return depth.mahalanobis(-center[: conditions - 1], errors[: conditions - 1])
+        return Mahalanobis()(-center[: conditions - 1], errors[: conditions - 1])
 
     def on_resamples(
         self, x: Float[Array, "n p"], key: PRNGKeyArray, indices: Int[Array, "resamples n"] | None = None
@@ -96,17 +81,13 @@ class MultivariateTest(WithinOnly, Resampling):
         if self.form == "scores":
             first, second = np.triu_indices(conditions, 1)
             data, basis = x[:, first] - x[:, second], -all_pairs(conditions)[:, 1:]
-        own_unit = isinstance(self.estimator, MatrixFunction) or (
-            isinstance(self.estimator, Marginal) and not self.estimator.estimator.built_in
-        )
-        origin = jnp.zeros_like(medians[0]) if own_unit or self.form == "scores" else medians[0]
+        origin = medians[0] * int(self.estimator.equivariant and self.form == "marginal")
         data -= origin
         fit = self.estimator.fit(data, key, basis)
 
         def refit(draws: Draws) -> Fit:
             rows = draw_indices(draws, 0, n, n) if indices is None else take(indices, draws.numbers).T
-            places = stored(rows[:, None] * data.shape[1] + positions(data.T))
-            return self.estimator.fit_many(stored(take(data.ravel(), places)), key, basis)
+            return self.estimator.fit_many(take_rows(data, rows), key, basis)
 
         refits = map_resamples(refit, key, self.n_resamples, 4 * self.estimator.cost(*data.shape))
         errors = refits.center - fit.center[:, None]
@@ -122,9 +103,8 @@ class MultivariateTest(WithinOnly, Resampling):
         if self.statistic == "q":
             observed, null = observed * unit**2, null * unit**2
         # Estimators that flag no rows of their own report the projection outliers.
-        flags_rows = not isinstance(self.estimator, (DepthTrimmed, Marginal, MatrixFunction))
         details = {
-            "outliers": ~fit.kept if flags_rows else flag_outliers(data, "sqrt_mad")[0],
+            "outliers": ~fit.kept if self.estimator.flags_outliers else flag_outliers(data, "sqrt_mad")[0],
             "fallback": fit.degenerate,
         }
         estimates = origin + fit.center if self.form == "marginal" else self.estimator.fit(x, key).center

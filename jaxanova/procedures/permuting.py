@@ -4,18 +4,15 @@ from collections.abc import Callable
 
 from jaxtyping import Array, PRNGKeyArray
 
-from jaxanova.errors import check_flag
-from jaxanova.numerics.arrays import option
+from jaxanova.numerics.draws import map_resamples
 from jaxanova.numerics.groups import Groups
+from jaxanova.numerics.settings import flag
 from jaxanova.procedures.base import Resampling
-from jaxanova.resampling.plans import map_permutations, map_resamples
+from jaxanova.resampling.plans import map_permutations
 
 
 class Permuting(Resampling):
-    permutation: bool = option(False)
-
-    def __check_init__(self) -> None:
-        check_flag("permutation", self.permutation)
+    permutation: bool = flag(False)
 
     @property
     def resamples(self) -> int | None:

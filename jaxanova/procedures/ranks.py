@@ -5,34 +5,33 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy import special
-from jaxtyping import Array, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, PRNGKeyArray
 
-from jaxanova.errors import check_choice
 from jaxanova.estimators import shape
 from jaxanova.estimators.quantiles import sorted_median
-from jaxanova.numerics.arrays import option
 from jaxanova.numerics.groups import Groups, Sample
+from jaxanova.numerics.settings import one_of
 from jaxanova.numerics.status import Status
 from jaxanova.numerics.studentized import normal_range_quantile, normal_range_tail
 from jaxanova.numerics.tails import chi2_tail
-from jaxanova.procedures.base import MOST_GROUPS, MOST_PAIRED_GROUPS, ONE_WAY, by_alternative, data_faults
+from jaxanova.procedures import wording
+from jaxanova.procedures.base import ONE_WAY, by_alternative, data_faults
 from jaxanova.procedures.families import PairsOnly
+from jaxanova.procedures.limits import ByPairsOfGroups
 from jaxanova.procedures.permuting import Permuting
-from jaxanova.procedures.results import Comparisons, Result, comparisons, result
+from jaxanova.procedures.results import Choice, Comparisons, Result, comparisons, result
 from jaxanova.resampling.pvalues import pvalue
 from jaxanova.statistics import ranks, scores
+from jaxanova.statistics.scores import FAMILIES
 
 
 class RankProcedure(Permuting):
     """Wilcoxon scores. The model is one shape and one scale for all groups, which differ only by shifts."""
 
-    compared = "rank-based locations"
     exchangeable = True
     uses_ranks = True
-    intervals = "range of normals"
-    most_groups = MOST_PAIRED_GROUPS
 
-    def _family(self, groups: Groups) -> tuple[Any, dict[str, Any]]:
+    def _family(self, groups: Groups) -> tuple[ArrayLike, Choice]:
         """The score family's code, and what the result should say of how it was chosen."""
         return scores.W, {"details": {}}
 
@@ -88,7 +87,7 @@ class RankProcedure(Permuting):
         shift, low, high = limits.T
         is_pair = (contrasts != 0).sum(1) == 2
         z = jnp.where(is_pair, combine(pair_z, pair_z) / positive.sum(1), jnp.nan)
-        own = 2 * special.ndtr(-jnp.abs(z))
+        unadjusted = 2 * special.ndtr(-jnp.abs(z))
         return comparisons(
             combine(shift, shift),
             (combine(low, high), combine(high, low)),
@@ -96,38 +95,25 @@ class RankProcedure(Permuting):
             data.map(sorted_median),
             statistic=z,
             critical=critical,
-            pvalue=own,
-            single_step=jnp.maximum(normal_range_tail(2**0.5 * jnp.abs(z), len(data)), own),
+            pvalue=unadjusted,
+            single_step=jnp.maximum(normal_range_tail(2**0.5 * jnp.abs(z), len(data)), unadjusted),
             **shared,
         )
 
 
-class AdaptiveRank(RankProcedure):
+class AdaptiveRank(ByPairsOfGroups, RankProcedure):
     """Rank tests and intervals whose scores are chosen once, from the data's skewness and tail weight.
 
     `scores` fixes a family instead. `selector="pooled"` looks at the combined sample, which makes
     a permutation test exact, but it is misled by shifts and so gives no intervals.
     """
 
-    scheme: str = option("I")
-    selector: str = option("within")
-    scores: str | None = option(None)
-    divisor: str = option("m")
+    scheme: str = one_of("I", "II")
+    selector: str = one_of("within", "pooled")
+    scores: str | None = one_of(None, *FAMILIES)
+    divisor: str = one_of("m", "m+1")
 
-    title = "Adaptive rank test"
-    citation = (
-        "Hill, Padmanabhan & Puri (1988), Adaptive nonparametric procedures and applications, Applied Statistics 37."
-    )
-
-    def __check_init__(self) -> None:
-        check_choice("scheme", self.scheme, ("I", "II"))
-        check_choice("selector", self.selector, ("within", "pooled"))
-        check_choice("scores", self.scores, (None, *scores.FAMILIES))
-        check_choice("divisor", self.divisor, ("m", "m+1"))
-
-    @property
-    def description(self) -> str:
-        return f"Rank test with {self.scores} scores" if self.scores else f"{self.title}, scheme {self.scheme}"
+    wording = wording.ADAPTIVE_RANK
 
     @property
     def designs(self) -> dict[str, tuple[str, ...]]:
@@ -136,16 +122,16 @@ class AdaptiveRank(RankProcedure):
 
     @property
     def choices(self) -> tuple[str, ...]:
-        return () if self.scores else scores.FAMILIES
+        return () if self.scores else FAMILIES
 
-    def _family(self, groups: Groups) -> tuple[Any, dict[str, Any]]:
+    def _family(self, groups: Groups) -> tuple[ArrayLike, Choice]:
         if self.scores:
-            return scores.FAMILIES.index(self.scores), {"details": {}}
+            return FAMILIES.index(self.scores), {"details": {}}
         indices = (shape.sorted_skewness, shape.sorted_tail_weight)
         if self.selector == "pooled":
             q1, q2 = (index(groups.pooled()) for index in indices)
         else:
-            each = groups.abreast(lambda groups: [groups.map(index) for index in indices])
+            each = groups.on_last_axis(lambda groups: [groups.map(index) for index in indices])
             q1, q2 = (shape.mean_over_groups(index, groups.sizes) for index in each)
         side = shape.direction(q1)
         conditions = [
@@ -167,20 +153,14 @@ class AdaptiveRank(RankProcedure):
 class KruskalWallis(RankProcedure):
     """The Kruskal–Wallis test, corrected for ties."""
 
-    title = "Kruskal–Wallis test"
-    citation = "Kruskal & Wallis (1952), Journal of the American Statistical Association 47, 583–621."
-    most_groups = MOST_GROUPS
+    wording = wording.KRUSKAL_WALLIS
 
 
-class Jonckheere(RankProcedure):
+class Jonckheere(ByPairsOfGroups, RankProcedure):
     """Jonckheere's test of ordered alternatives, corrected for ties. Its statistic is the z of the count JT."""
 
-    title = "Jonckheere's test"
-    citation = "Jonckheere (1954), Biometrika 41, 133–145."
-
-    @property
-    def designs(self) -> dict[str, tuple[str, ...]]:
-        return {"trend": ONE_WAY}
+    wording = wording.JONCKHEERE
+    designs = {"trend": ONE_WAY}
 
     def _test(self, groups: Groups, key: PRNGKeyArray) -> Result:
         return self._trend(groups, key, "increasing")
@@ -192,10 +172,8 @@ class Jonckheere(RankProcedure):
 
 
 class SteelDwass(PairsOnly, RankProcedure):
-    """Wilcoxon's z for each pair, ranked on its own, with Hodges–Lehmann estimates."""
+    """Wilcoxon's z for each pair, ranked on its unadjusted, with Hodges–Lehmann estimates."""
 
-    title = "Steel–Dwass comparisons"
-    citation = "Steel (1960), Technometrics 2, 197–207."
+    permutation: bool = one_of(False)
 
-    def __check_init__(self) -> None:
-        check_choice("permutation", self.permutation, (False,))
+    wording = wording.STEEL_DWASS

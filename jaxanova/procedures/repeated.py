@@ -3,19 +3,21 @@
 import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 
-from jaxanova.errors import check_flag
-from jaxanova.estimators.trimming import TrimmedMean, check_trim, trim_count, winsorized_moment
-from jaxanova.numerics.arrays import matmul, option, positive_or_one
+from jaxanova.estimators.trimming import TrimmedMean, winsorized_moment
+from jaxanova.kernels.arrays import cast, matmul, positive_or_one, take
+from jaxanova.kernels.ordering import sort
+from jaxanova.numerics.draws import map_resamples
 from jaxanova.numerics.groups import Sample
-from jaxanova.numerics.ordering import sort
+from jaxanova.numerics.settings import Scalar, flag, share
 from jaxanova.numerics.status import Status
 from jaxanova.numerics.studentized import modulus_quantile
 from jaxanova.numerics.tails import f_tail, t_tail
-from jaxanova.procedures.base import Cells, Resampling, WithinOnly, data_faults
+from jaxanova.procedures import wording
+from jaxanova.procedures.base import Resampling, WithinOnly, data_faults
 from jaxanova.procedures.families import any_pair, bonferroni, t_family
+from jaxanova.procedures.questions import Cells
 from jaxanova.procedures.results import Comparisons, Result, result
 from jaxanova.procedures.trimmed_fit import fit_moments
-from jaxanova.resampling.plans import map_resamples
 from jaxanova.resampling.pvalues import pvalue
 from jaxanova.statistics.classical import repeated_f
 from jaxanova.statistics.contrasts import all_pairs
@@ -23,12 +25,7 @@ from jaxanova.statistics.welch_james import Moments
 
 
 class _Trimmed(WithinOnly):
-    trim: float = option(0.2)
-
-    citation = "Wilcox (2012), Introduction to Robust Estimation and Hypothesis Testing, 3rd edition."
-
-    def __check_init__(self) -> None:
-        check_trim(self.trim)
+    trim: Scalar = share(0.2)
 
     @property
     def estimands(self) -> tuple[TrimmedMean, ...]:
@@ -38,14 +35,9 @@ class _Trimmed(WithinOnly):
 class TrimmedF(_Trimmed, Resampling):
     """The repeated-measures F on trimmed means, with Huynh and Feldt's ε or a bootstrap of the centered subjects."""
 
-    bootstrap: bool = option(False)
+    bootstrap: bool = flag(False)
 
-    def __check_init__(self) -> None:
-        check_flag("bootstrap", self.bootstrap)
-
-    @property
-    def description(self) -> str:
-        return f"{'Bootstrap' if self.bootstrap else 'ε-adjusted'} F test for repeated measures"
+    wording = wording.TRIMMED_F
 
     @property
     def resamples(self) -> int | None:
@@ -70,17 +62,9 @@ class TrimmedF(_Trimmed, Resampling):
 class TrimmedDifferences(_Trimmed):
     """The trimmed mean of each subject's difference score. That is not the difference of the trimmed means."""
 
-    title = "Trimmed means of difference scores"
+    wording = wording.TRIMMED_DIFFERENCES
+    designs = {"pairwise": ("within",)}
     adjustment = "rom"
-    intervals = "Bonferroni t"
-
-    @property
-    def compared(self) -> str:  # type: ignore[override]
-        return f"{self.estimands[0].quantity} of the difference scores"
-
-    @property
-    def designs(self) -> dict[str, tuple[str, ...]]:
-        return {"pairwise": ("within",)}
 
     def _test(self, groups: Cells, key: PRNGKeyArray) -> Result:
         return any_pair(self._compare(groups, key, jnp.asarray(all_pairs(groups[0].shape[1]), groups[0].dtype), 0.05))
@@ -88,13 +72,13 @@ class TrimmedDifferences(_Trimmed):
     def _compare(self, data: Cells, key: PRNGKeyArray, contrasts: Array, alpha: float) -> Comparisons:
         x, trimming = data[0], self.estimands[0]
         n, scores = len(x), sort(matmul(x, contrasts.T))
-        cut = int(trim_count(self.trim, n))
-        unit = scores[n - cut - 1] - scores[cut]
+        start, stop = trimming.kept_range(Sample(scores, n))
+        unit = take(scores, stop - 1) - take(scores, start)
         # Scores that are equal as decimals differ by the rounding of the data, which is not spread.
-        rounding = 8 * float(jnp.finfo(x.dtype).eps) * matmul(jnp.abs(contrasts), sort(jnp.abs(x))[n - cut - 1])
+        rounding = 8 * float(jnp.finfo(x.dtype).eps) * matmul(jnp.abs(contrasts), take(sort(jnp.abs(x)), stop - 1))
         variance = winsorized_moment(Sample(scores / positive_or_one(unit), n), trimming, 2)
-        error = jnp.where(unit > rounding, unit * jnp.sqrt(variance / n) / (1 - 2 * self.trim), 0)
-        df = jnp.asarray(n - 2 * cut - 1, x.dtype)
+        error = jnp.where(unit > rounding, unit * jnp.sqrt(variance / n) / cast(1 - 2 * self.trim, x), 0)
+        df = cast(stop - start - 1, x)
         return t_family(
             trimming.on_sorted(Sample(scores, n)),
             error,

@@ -1,14 +1,24 @@
 """What procedures return: immutable pytrees with the same fields for every method."""
 
-from typing import Any
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, TypedDict
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxanova.numerics.status import Status, first_fault
 
 Faults = list[tuple[ArrayLike, ArrayLike]]
+
+
+class Choice(TypedDict, total=False):
+    """What a procedure chose from the data, and the figures behind it: keywords of `result` and `comparisons`."""
+
+    choice: ArrayLike
+    details: dict[str, Array]
 
 
 class Result(eqx.Module):
@@ -76,6 +86,7 @@ def result(
     n_undefined: ArrayLike | None = None,
     details: dict[str, Array] | None = None,
 ) -> Result:
+    """A `Result` whose status is the first of the `faults`, pairs of a condition and a `Status`, that holds."""
     status = first_fault(*faults, (jnp.isnan(statistic) | jnp.isnan(pvalue), Status.UNDEFINED))
     if n_undefined is None:
         n_undefined = 0 if null is None else jnp.isnan(null).sum(-1, dtype=jnp.int32)
@@ -112,3 +123,12 @@ def comparisons(
     return Comparisons(
         estimate=estimate, status=status, **values, **_shared_fields(estimates, choice, n_undefined, details)
     )
+
+
+def stack_results(tests: Sequence[Result]) -> Result:
+    """Join the tests of several hypotheses on the same data."""
+    fields = ("statistic", "pvalue", "df1", "df2", "status", "n_undefined", "null")
+    stacked = {
+        name: jax.tree.map(lambda *xs: jnp.stack(xs), *(getattr(test, name) for test in tests)) for name in fields
+    }
+    return dataclasses.replace(tests[0], **stacked)

@@ -7,31 +7,26 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from jaxanova.estimators.interpolated import mean_deviation
 from jaxanova.estimators.quantiles import median_deviations
 from jaxanova.estimators.shift import hodges_lehmann
-from jaxanova.numerics.arrays import matmul, option, tie_tolerance
+from jaxanova.kernels.arrays import matmul, tie_tolerance
 from jaxanova.numerics.groups import Groups, Sample
+from jaxanova.numerics.settings import flag
 from jaxanova.numerics.status import Status
 from jaxanova.numerics.tails import chi2_tail
-from jaxanova.procedures.base import MOST_PAIRED_GROUPS, ONE_WAY, Procedure, data_faults
+from jaxanova.procedures import wording
+from jaxanova.procedures.base import ONE_WAY, Procedure, data_faults
 from jaxanova.procedures.classical import classic_f
+from jaxanova.procedures.limits import ByPairsOfGroups
 from jaxanova.procedures.permuting import Permuting
 from jaxanova.procedures.results import Result, result
 from jaxanova.resampling.pvalues import pvalue
 from jaxanova.statistics.ranks import fligner_killeen
 
 
-class ScaleTest(Procedure):
-    compared = "spreads about the median"
-
-    @property
-    def designs(self) -> dict[str, tuple[str, ...]]:
-        return {"scale_test": ONE_WAY}
-
-
-class BrownForsythe(ScaleTest):
+class BrownForsythe(Procedure):
     """The ordinary F test on |x − group median|."""
 
-    title = "Brown–Forsythe test"
-    citation = "Brown & Forsythe (1974), Journal of the American Statistical Association 69, 364–367."
+    wording = wording.BROWN_FORSYTHE
+    designs = {"scale_test": ONE_WAY}
 
     def _test(self, groups: Groups, key: PRNGKeyArray) -> Result:
         def sorted_deviations(sample: Sample) -> Array:
@@ -53,14 +48,13 @@ def aligning_shifts(groups: Groups) -> Float[Array, " groups"]:
     return matmul(upper - upper.T, groups.n) / groups.n.sum()
 
 
-class FlignerKilleen(ScaleTest, Permuting):
+class FlignerKilleen(ByPairsOfGroups, Permuting):
     """The median-centered Fligner–Killeen test, referred to permutations of the aligned groups or to χ²."""
 
-    permutation: bool = option(True)
+    permutation: bool = flag(True)
 
-    title = "Fligner–Killeen test"
-    citation = "Conover, Johnson & Johnson (1981), Technometrics 23, 351–361."
-    most_groups = MOST_PAIRED_GROUPS
+    wording = wording.FLIGNER_KILLEEN
+    designs = {"scale_test": ONE_WAY}
 
     def _test(self, groups: Groups, key: PRNGKeyArray) -> Result:
         observed, df, null = fligner_killeen(groups), len(groups) - 1, None

@@ -7,35 +7,40 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Float, Int, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, Float, Int
 
-from jaxanova.errors import check_choice, check_flag
 from jaxanova.estimators import shape
 from jaxanova.estimators.base import Estimator
 from jaxanova.estimators.interpolated import InterpolatedTrimmedMean, mean_deviation
 from jaxanova.estimators.quantiles import Median, median_deviations, sorted_median
-from jaxanova.estimators.trimming import check_trim
-from jaxanova.numerics.arrays import cast, fold, matmul, option, positive_or_one, tame
-from jaxanova.numerics.batching import kept_abreast
+from jaxanova.kernels.arrays import cast, clip_for_cubes, matmul, positive_or_one
+from jaxanova.kernels.batching import on_last_axis
+from jaxanova.kernels.reductions import fold
+from jaxanova.kernels.smooth import SmoothDraws, smooth_median, smooth_trimmed
+from jaxanova.numerics.draws import Draws
 from jaxanova.numerics.groups import Groups, Sample
-from jaxanova.numerics.sharing import once
+from jaxanova.numerics.settings import Scalar, flag, one_of, share
 from jaxanova.numerics.status import Status
-from jaxanova.procedures.base import MOST_PAIRED_GROUPS, ONE_WAY, Resampling, by_alternative, data_faults
+from jaxanova.procedures import wording
+from jaxanova.procedures.base import ONE_WAY, by_alternative, data_faults
 from jaxanova.procedures.families import bootstrap_t_family
-from jaxanova.procedures.results import Comparisons, Faults, Result, result
-from jaxanova.resampling.plans import Draws, map_resamples
+from jaxanova.procedures.limits import ByPairsOfGroups
+from jaxanova.procedures.results import Choice, Comparisons, Faults, Result, result
+from jaxanova.procedures.stages import Staged
+from jaxanova.resampling.plans import Resamples, sorted_uniforms
 from jaxanova.resampling.pvalues import exceedances, from_count, pvalue, studentize
-from jaxanova.resampling.smooth import SmoothPlan, smooth_median, smooth_trimmed
 from jaxanova.statistics.contrasts import each_versus_rest
 
 STATISTICS = ("sum-abs", "max-abs", "contrast-abs", "contrast-signed")
 Estimates = tuple[Float[Array, "groups ..."], Float[Array, "groups ..."]]
 
 
-def _over_pairs(term: Callable[[Array], Array], combine: Any, location: Array, variance: Array) -> Array:
+def _over_pairs(
+    term: Callable[[Array], Array], combine: Callable[[Array, Array], Array], location: Array, variance: Array
+) -> Array:
     """Combine `term` of each pair's t, later minus earlier, by `jnp.add` or `jnp.maximum`."""
 
-    def of(i: Any, j: Any) -> Array:
+    def of(i: ArrayLike, j: ArrayLike) -> Array:
         return term(studentize(location[j] - location[i], variance[j] + variance[i]))
 
     first, second = np.triu_indices(len(location), 1)
@@ -53,12 +58,14 @@ def _contrast_statistics(location: Array, variance: Array, contrasts: Array) -> 
 class _Fit(NamedTuple):
     observed: Estimates
     resample: Callable[[Draws], Estimates]
+    cost: int
     unit: Array
+    estimates: Array
     faults: Faults
-    shared: dict[str, Any]
+    shared: Choice
 
 
-class SmoothBootstrap(Resampling):
+class SmoothBootstrap(ByPairsOfGroups, Staged[_Fit]):
     """Studentized differences of trimmed means (the paper's T) or medians (S), referred to the smooth bootstrap.
 
     `family="adaptive"` is the paper's Option II: trimmed means unless the data look skewed.
@@ -66,26 +73,14 @@ class SmoothBootstrap(Resampling):
     `printed_bias_correction` exists only to show that the printed rule is unusable.
     """
 
-    family: str = option("trimmed")
-    trim: float = option(0.15)
-    statistic: str = option("sum-abs")
-    symmetrize_trend: bool = option(True)
-    printed_bias_correction: bool = option(False)
+    family: str = one_of("trimmed", "median", "adaptive")
+    trim: Scalar = share(0.15)
+    statistic: str = one_of(*STATISTICS)
+    symmetrize_trend: bool = flag(True)
+    printed_bias_correction: bool = flag(False)
 
-    title = "Smooth bootstrap-t test"
-    citation = (
-        "Babu, Padmanabhan & Puri (1999), Robust one-way ANOVA under possibly "
-        "non-regular conditions, Biometrical Journal 41."
-    )
-    intervals = "smooth bootstrap max-t"
-    most_groups = MOST_PAIRED_GROUPS
-
-    def __check_init__(self) -> None:
-        check_choice("family", self.family, ("trimmed", "median", "adaptive"))
-        check_trim(self.trim)
-        check_choice("statistic", self.statistic, STATISTICS)
-        check_flag("symmetrize_trend", self.symmetrize_trend)
-        check_flag("printed_bias_correction", self.printed_bias_correction)
+    wording = wording.SMOOTH_BOOTSTRAP
+    evaluation_options = ("statistic", "symmetrize_trend", "printed_bias_correction")
 
     @property
     def designs(self) -> dict[str, tuple[str, ...]]:
@@ -101,9 +96,9 @@ class SmoothBootstrap(Resampling):
         return ("trimmed", "median") if self.family == "adaptive" else ()
 
     def choose(self, groups: Groups) -> Int[Array, ""]:
-        return self._choice(groups)["choice"]
+        return jnp.asarray(self._choice(groups)["choice"])
 
-    def _choice(self, groups: Groups) -> dict[str, Any]:
+    def _choice(self, groups: Groups) -> Choice:
         if self.family != "adaptive":
             return {"choice": jnp.zeros((), jnp.int32)}
         indices = shape.symmetry(groups)
@@ -112,12 +107,7 @@ class SmoothBootstrap(Resampling):
         skewed = (shape.direction(skewness) != shape.SYMMETRIC) | jnp.isnan(skewness)
         return {"choice": skewed.astype(jnp.int32), "details": {"Q1": skewness, "Q2": indices.tail_weight}}
 
-    def _fit(self, groups: Groups) -> _Fit:
-        kin = self._resampler(statistic="sum-abs", symmetrize_trend=True, printed_bias_correction=False)
-        return kin._estimate(groups)
-
-    @once
-    def _estimate(self, groups: Groups) -> _Fit:
+    def fit(self, groups: Groups) -> _Fit:
         shared, trimmed = self._choice(groups), InterpolatedTrimmedMean(self.trim)
 
         def chosen(by_trimming: Callable[[], Any], by_median: Callable[[], Any]) -> Any:
@@ -138,33 +128,33 @@ class SmoothBootstrap(Resampling):
             )
 
         medians, unit = groups.map(sorted_median), positive_or_one(groups.map(reach)[0].max())
-        scaled = groups.transform(lambda sample: tame(median_deviations(sample) / unit))
+        scaled = groups.transform(lambda sample: clip_for_cubes(median_deviations(sample) / unit))
         location, variance = scaled.map(estimate)
 
-        @once
         def resample(draws: Draws) -> Estimates:
             def one(sample: Sample, stream: Array, location: Array) -> Estimates:
-                plan, centered = SmoothPlan.draw(draws, stream, sample), Sample(sample.values - location, sample.size)
+                plan, centered = (
+                    SmoothDraws.at(sorted_uniforms(draws, stream, sample), sample),
+                    Sample(sample.values - location, sample.size),
+                )
                 return chosen(lambda: smooth_trimmed(trimmed, centered, plan), lambda: smooth_median(centered, plan))
 
             return scaled.map(one, groups.streams, location)
 
         g, _, h = groups.map(trimmed.edges)
         too_few = ((groups.sizes < 2 * g) | (h <= 1 + 1e-6)).any() & (self.family != "median") & (shared["choice"] == 0)
-        shared["estimates"] = medians + unit * location
         return _Fit(
             ((medians - medians[0]) / unit + location, variance),
             resample,
+            4 * int(groups.widths.sum()) + len(groups) ** 2,
             unit,
+            medians + unit * location,
             [*data_faults(groups), (too_few, Status.TOO_FEW)],
             shared,
         )
 
-    def _null(self, statistic: Callable[..., Array], fit: _Fit, groups: Groups, key: PRNGKeyArray, *more: Any) -> Array:
-        def resample(draws: Draws) -> Array:
-            return kept_abreast(lambda estimates, *more: statistic(*estimates, *more), fit.resample(draws), *more)
-
-        return map_resamples(resample, key, self.n_resamples, 4 * groups.widths.sum() + len(groups) ** 2)
+    def _null(self, statistic: Callable[..., Array], resamples: Resamples, *more: Array) -> Array:
+        return resamples.map(lambda drawn: on_last_axis(lambda pair, *more: statistic(*pair, *more), drawn, *more))
 
     def _omnibus(self, location: Array, variance: Array) -> Array:
         if self.statistic in ("sum-abs", "max-abs"):
@@ -175,12 +165,17 @@ class SmoothBootstrap(Resampling):
     def _result(self, observed: Array, p: Array, null: Array, fit: _Fit) -> Result:
         faults = [*fit.faults, ((fit.observed[1] == 0).sum() > 1, Status.ZERO_SPREAD)]
         return result(
-            observed, p, faults, null=null, n_undefined=(~jnp.isfinite(null)).sum(dtype=jnp.int32), **fit.shared
+            observed,
+            p,
+            faults,
+            fit.estimates,
+            null=null,
+            n_undefined=(~jnp.isfinite(null)).sum(dtype=jnp.int32),
+            **fit.shared,
         )
 
-    def _test(self, groups: Groups, key: PRNGKeyArray) -> Result:
-        fit = self._fit(groups)
-        observed, null = self._omnibus(*fit.observed), self._null(self._omnibus, fit, groups, key)
+    def evaluate(self, fit: _Fit, resamples: Resamples) -> Result:
+        observed, null = self._omnibus(*fit.observed), self._null(self._omnibus, resamples)
         p = pvalue(null, observed, self.pvalue_rule)
         if self.printed_bias_correction:
             # The printed rule rejects when G(T) < α, or when T exceeds every resample.
@@ -188,19 +183,19 @@ class SmoothBootstrap(Resampling):
             p = from_count(jnp.where(above == 0, 0, self.n_resamples - above), self.n_resamples, self.pvalue_rule, p)
         return self._result(observed, p, null, fit)
 
-    def _trend(self, groups: Groups, key: PRNGKeyArray, alternative: str) -> Result:
+    def evaluate_trend(self, fit: _Fit, resamples: Resamples, alternative: str) -> Result:
         def statistic(location: Array, variance: Array) -> Array:
             return _over_pairs(jnp.positive, jnp.add, location, variance)
 
-        fit = self._fit(groups)
-        observed, null = statistic(*fit.observed), self._null(statistic, fit, groups, key)
+        observed, null = statistic(*fit.observed), self._null(statistic, resamples)
         reference = jnp.concatenate([null, -null]) if self.symmetrize_trend else null
         p = by_alternative(alternative, lambda sign: pvalue(sign * reference, sign * observed, self.pvalue_rule))
         return self._result(observed, p, null, fit)
 
-    def _compare(self, data: Groups, key: PRNGKeyArray, contrasts: Array, alpha: float) -> Comparisons:
-        fit = self._fit(data)
+    def evaluate_contrasts(self, fit: _Fit, resamples: Resamples, contrasts: Array, alpha: float) -> Comparisons:
         location, variance = fit.observed
         estimate, error = fit.unit * matmul(contrasts, location), fit.unit * jnp.sqrt(matmul(contrasts**2, variance))
-        null = self._null(_contrast_statistics, fit, data, key, contrasts)
-        return bootstrap_t_family(estimate, error, null, alpha, self.pvalue_rule, fit.faults, **fit.shared)
+        null = self._null(_contrast_statistics, resamples, contrasts)
+        return bootstrap_t_family(
+            estimate, error, null, alpha, self.pvalue_rule, fit.faults, fit.estimates, **fit.shared
+        )

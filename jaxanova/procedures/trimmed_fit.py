@@ -4,28 +4,32 @@ Standardizing first is what keeps an offset of 1e9 or a scale of 1e-12 from cost
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxanova.estimators.trimming import Summary, TrimmedMean, winsorized_summary
-from jaxanova.numerics.arrays import cast, chosen, positive_or_one, tame
+from jaxanova.kernels.arrays import cast, chosen, clip_for_cubes, positive_or_one
+from jaxanova.kernels.ordering import sort
+from jaxanova.numerics.draws import Draws, reached
 from jaxanova.numerics.groups import Groups, Sample
-from jaxanova.numerics.ordering import sort
-from jaxanova.numerics.sharing import once
 from jaxanova.numerics.status import Status
-from jaxanova.procedures.base import Cells, Data, data_faults
+from jaxanova.procedures.base import data_faults
+from jaxanova.procedures.questions import Cells, Data
 from jaxanova.procedures.results import Faults
-from jaxanova.resampling.plans import Draws, reached, row_counts
-from jaxanova.resampling.weights import resampled_summary, weighted_moments
+from jaxanova.resampling.moments import resampled_summary, weighted_moments
+from jaxanova.resampling.plans import row_counts
 from jaxanova.statistics.welch_james import Moments
 
+S = TypeVar("S")
 
-class TrimmedFit(NamedTuple):
-    observed: Any  # a Summary from `fit_groups`, otherwise Moments
-    resample: Callable[[Draws], Any]  # the same for centered resamples; from `fit_groups`, one per stack
+
+class TrimmedFit(NamedTuple, Generic[S]):
+    observed: S
+    # The same for centered resamples; from `fit_groups`, a list with one for each stack of groups.
+    resample: Callable[[Draws], Any]
     kept: Float[Array, " cells"]
     n: Float[Array, " cells"]
     unit: Float[Array, ""]
@@ -34,10 +38,9 @@ class TrimmedFit(NamedTuple):
     cost: int
 
 
-@once
 def fit_groups(
     groups: Groups, trimmings: Sequence[TrimmedMean] = (TrimmedMean(0.0),), choice: ArrayLike = 0
-) -> TrimmedFit:
+) -> TrimmedFit[Summary]:
     def kept_range(sample: Sample) -> tuple[Array, ...]:
         starts, stops = zip(*(trimming.kept_range(sample) for trimming in trimmings), strict=True)
         start, stop = chosen(choice, starts), chosen(choice, stops)
@@ -45,53 +48,59 @@ def fit_groups(
 
     starts, stops, lows, highs = groups.map(kept_range)
     unit, kept = positive_or_one((highs - lows).max()), cast(stops - starts, lows)
-    own = groups.map(lambda sample, start, stop: winsorized_summary(sample, start, stop, unit), starts, stops)
+    summaries = groups.map(lambda sample, start, stop: winsorized_summary(sample, start, stop, unit), starts, stops)
 
-    @once
     def resample(draws: Draws) -> list[Summary]:
         def one(sample: Sample, stream: Array, low: Array, location: Array, kept: Array) -> Summary:
             centered = Sample((sample.values - low) / unit - location, sample.size)
             return resampled_summary(centered, reached(draws, stream, sample), trimmings, choice, kept)
 
-        return groups.map_stacks(one, groups.streams, lows, own.location, kept)
+        return groups.map_stacks(one, groups.streams, lows, summaries.location, kept)
 
-    observed = own._replace(location=(lows - lows[0]) / unit + own.location)
+    observed = summaries._replace(location=(lows - lows[0]) / unit + summaries.location)
     faults = [*data_faults(groups), ((kept < 2).any(), Status.TOO_FEW)]
     return TrimmedFit(
-        observed, resample, kept, groups.n, unit, lows + unit * own.location, faults, int(groups.widths.sum())
+        observed, resample, kept, groups.n, unit, lows + unit * summaries.location, faults, int(groups.widths.sum())
     )
 
 
-def _fit_cells(cells: Cells, trimming: TrimmedMean) -> TrimmedFit:
+def _fit_cells(cells: Cells, trimming: TrimmedMean) -> TrimmedFit[Moments]:
     samples = [Sample(sort(cell), len(cell)) for cell in cells]
     ranges = [trimming.kept_range(sample) for sample in samples]
     lows = jnp.stack([sample.at(start) for sample, (start, _) in zip(samples, ranges, strict=True)])
     highs = jnp.stack([sample.at(stop - 1) for sample, (_, stop) in zip(samples, ranges, strict=True)])
     unit, kept = positive_or_one((highs - lows).max()), cast(jnp.stack([stop - start for start, stop in ranges]), lows)
-    scaled = [tame((cell - low) / unit) for cell, low in zip(cells, lows, strict=True)]
+    scaled = [clip_for_cubes((cell - low) / unit) for cell, low in zip(cells, lows, strict=True)]
 
     def moments(counts: Callable[[int, Array], Array]) -> Moments:
         parts = [weighted_moments(cell, counts(stream, cell), trimming) for stream, cell in enumerate(scaled)]
         return jax.tree.map(lambda *xs: jnp.concatenate(xs), *parts)
 
-    own = jax.tree.map(lambda x: x[..., 0], moments(lambda _, cell: jnp.ones_like(cell[:, :1])))
+    summaries = jax.tree.map(lambda x: x[..., 0], moments(lambda _, cell: jnp.ones_like(cell[:, :1])))
 
     def resample(draws: Draws) -> Moments:
         drawn = moments(lambda stream, cell: row_counts(draws, stream, cell))
-        return drawn._replace(means=drawn.means - own.means[..., None])
+        return drawn._replace(means=drawn.means - summaries.means[..., None])
 
-    observed = own._replace(means=(lows - lows[0, 0]) / unit + own.means)
+    observed = summaries._replace(means=(lows - lows[0, 0]) / unit + summaries.means)
     faults = [*data_faults(cells), ((kept < 2).any(), Status.TOO_FEW)]
     n, cost = jnp.asarray([len(cell) for cell in cells], lows.dtype), sum(cell.size * cell.shape[1] for cell in cells)
-    return TrimmedFit(observed, resample, kept, n, unit, (lows + unit * own.means).ravel(), faults, cost)
+    return TrimmedFit(observed, resample, kept, n, unit, (lows + unit * summaries.means).ravel(), faults, cost)
 
 
-def fit_moments(data: Data, trimmings: Sequence[TrimmedMean], choice: ArrayLike = 0) -> TrimmedFit:
-    """Independent groups and repeated measures alike, as `Moments`."""
-    if not isinstance(data, Groups):
-        return _fit_cells(data, trimmings[0])
-    fit = fit_groups(data, trimmings, choice)
+def as_moments(data: Data, summaries: Summary | list[Summary] | Moments) -> Moments:
+    """Independent groups and repeated measures alike."""
+    if isinstance(summaries, list) and isinstance(data, Groups):
+        summaries = data.join(summaries)
+    return Moments.from_summary(summaries) if isinstance(summaries, Summary) else summaries  # type: ignore[return-value]
+
+
+def fit_trimmed(data: Data, trimmings: Sequence[TrimmedMean], choice: ArrayLike = 0) -> TrimmedFit:
+    return fit_groups(data, trimmings, choice) if isinstance(data, Groups) else _fit_cells(data, trimmings[0])
+
+
+def fit_moments(data: Data, trimmings: Sequence[TrimmedMean], choice: ArrayLike = 0) -> TrimmedFit[Moments]:
+    fit = fit_trimmed(data, trimmings, choice)
     return fit._replace(
-        observed=Moments.from_summary(fit.observed),
-        resample=lambda draws: Moments.from_summary(data.join(fit.resample(draws))),
+        observed=as_moments(data, fit.observed), resample=lambda draws: as_moments(data, fit.resample(draws))
     )

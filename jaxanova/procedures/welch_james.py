@@ -1,70 +1,69 @@
 """The Welch–James family: means or trimmed means, any crossed design, with or without the bootstrap."""
 
 import functools
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Int, PRNGKeyArray
+from jaxtyping import Array, Int
 
-from jaxanova.errors import InputError, check_choice, check_flag
+from jaxanova.errors import InputError
 from jaxanova.estimators.shape import symmetry
-from jaxanova.estimators.trimming import TrimmedMean, check_trim
-from jaxanova.numerics.arrays import option
-from jaxanova.numerics.batching import kept_abreast
+from jaxanova.estimators.trimming import Summary, TrimmedMean
+from jaxanova.kernels.arrays import cast
+from jaxanova.kernels.batching import on_last_axis
+from jaxanova.numerics.draws import Draws
 from jaxanova.numerics.groups import Groups
+from jaxanova.numerics.settings import Scalar, flag, one_of, share
 from jaxanova.numerics.status import Status
 from jaxanova.numerics.studentized import modulus_quantile, modulus_tail
 from jaxanova.numerics.tails import f_tail
-from jaxanova.procedures.base import CROSSED, ONE_WAY, Data, Resampling, stack_results
+from jaxanova.procedures import wording
+from jaxanova.procedures.base import CROSSED, ONE_WAY
 from jaxanova.procedures.families import bootstrap_t_family, t_family
-from jaxanova.procedures.results import Comparisons, Result, result
-from jaxanova.procedures.trimmed_fit import TrimmedFit, fit_groups, fit_moments
-from jaxanova.resampling.plans import Draws, map_resamples
+from jaxanova.procedures.questions import Data
+from jaxanova.procedures.results import Choice, Comparisons, Result, result, stack_results
+from jaxanova.procedures.stages import Staged
+from jaxanova.procedures.trimmed_fit import TrimmedFit, as_moments, fit_trimmed
+from jaxanova.resampling.plans import Resamples
 from jaxanova.resampling.pvalues import pvalue, studentize
 from jaxanova.statistics import welch_james
 from jaxanova.statistics.welch_james import CORRECTIONS, Moments, contrast_values, johansen
 
 
-class WelchJames(Resampling):
+class _Fit(NamedTuple):
+    data: Data
+    summaries: TrimmedFit
+    shared: Choice
+    resample: Callable[[Draws], list[Summary] | Moments]
+    cost: int
+
+
+class WelchJames(Staged[_Fit]):
     """Tests that trimmed means are equal, without assuming equal variances.
 
     With `one_sided_trim`, a symmetry test decides between `trim` from each tail and that share
     from the long tail alone. The bootstrap centers each cell and keeps the trimming fixed.
     """
 
-    trim: float = option(0.2)
-    one_sided_trim: float | None = option(None)
-    correction: str = option("none")
-    bootstrap: bool = option(False)
+    trim: Scalar = share(0.2)
+    one_sided_trim: Scalar | None = share(None)
+    correction: str = one_of(*CORRECTIONS)
+    bootstrap: bool = flag(False)
     # The last two shape the comparisons of the bootstrap alone.
-    interval: str = option("symmetric")
-    standard_error: str = option("yuen")
+    interval: str = one_of("symmetric", "equal-tailed")
+    standard_error: str = one_of("yuen", "winsorized")
 
-    citation = (
-        "Fradette, Othman, Keselman & Wilcox (2002), Comparing measures of the “typical” score across treatment "
-        "groups, Joint Statistical Meetings, New York; Johansen (1980), Biometrika 67, 85–92."
-    )
+    wording = wording.WELCH_JAMES
+    evaluation_options = ("correction", "bootstrap", "interval")
 
     def __check_init__(self) -> None:
-        check_trim(self.trim)
-        if self.one_sided_trim is not None:
-            check_trim(self.one_sided_trim, "one_sided_trim")
-        check_choice("correction", self.correction, CORRECTIONS)
-        check_flag("bootstrap", self.bootstrap)
-        check_choice("interval", self.interval, ("symmetric", "equal-tailed"))
-        check_choice("standard_error", self.standard_error, ("yuen", "winsorized"))
-        if (self.interval, self.standard_error) != ("symmetric", "yuen") and not (
-            self.bootstrap and self.one_sided_trim is None
-        ):
+        fixed_bootstrap = self.bootstrap and self.one_sided_trim is None
+        if (self.interval == "equal-tailed" or self.standard_error == "winsorized") and not fixed_bootstrap:
             raise InputError(
                 "interval and standard_error need the bootstrap and a fixed trim. Use a method such as WJB20."
             )
-
-    @property
-    def description(self) -> str:
-        correction = "" if self.correction == "none" else f" with {self.correction.title()}'s correction for skewness"
-        return f"{'Bootstrap ' if self.bootstrap else ''}Welch–James test{correction}"
 
     @property
     def designs(self) -> dict[str, tuple[str, ...]]:
@@ -76,12 +75,6 @@ class WelchJames(Resampling):
     @property
     def adjustment(self) -> str:  # type: ignore[override]
         return "single-step" if self.bootstrap else "hochberg"
-
-    @property
-    def intervals(self) -> str:  # type: ignore[override]
-        if self.interval == "equal-tailed":
-            return "Bonferroni bootstrap-t"
-        return "bootstrap max-t" if self.bootstrap else "studentized maximum modulus"
 
     @property
     def estimands(self) -> tuple[TrimmedMean, ...]:
@@ -104,76 +97,74 @@ class WelchJames(Resampling):
     def choose(self, groups: Groups) -> Int[Array, ""]:
         return jnp.asarray(self._choice(groups)["choice"], jnp.int32)
 
-    def _choice(self, data: Data) -> dict[str, Any]:
+    def _choice(self, data: Data) -> Choice:
         if self.one_sided_trim is None or not isinstance(data, Groups):
             return {"choice": 0, "details": {}}
         shape = symmetry(data)
         return {"choice": shape.direction, "details": {"Q1": shape.skewness, "Q2": shape.tail_weight}}
 
+    def fit(self, data: Data) -> _Fit:
+        shared = self._choice(data)
+        summaries = fit_trimmed(data, self.estimands, shared["choice"])
+        return _Fit(data, summaries, shared, summaries.resample, summaries.cost)
+
     def _f_test(
-        self, t: Array, spread: Array, df1: int, null: Array | None, fault: Status, fit: TrimmedFit, **shared: Any
+        self, fit: _Fit, t: Array, spread: Array, df1: int, null: Array | None, fault: Status, **details: Array
     ) -> Result:
         divisor, df2 = welch_james.f_approximation(spread, df1)
-        p = f_tail(t / divisor, df1, df2) if null is None else pvalue(null, t, self.pvalue_rule)
-        undefined = None if null is None else jnp.isnan(null).sum(dtype=jnp.int32)
-        null = None if null is None else null / divisor
-        faults = [*fit.faults, (jnp.isnan(t), fault)]
         return result(
-            t / divisor, p, faults, fit.estimates, df1=df1, df2=df2, null=null, n_undefined=undefined, **shared
+            t / divisor,
+            f_tail(t / divisor, df1, df2) if null is None else pvalue(null, t, self.pvalue_rule),
+            [*fit.summaries.faults, (jnp.isnan(t), fault)],
+            fit.summaries.estimates,
+            df1=df1,
+            df2=df2,
+            null=None if null is None else null / divisor,
+            n_undefined=None if null is None else jnp.isnan(null).sum(dtype=jnp.int32),
+            choice=fit.shared["choice"],
+            details=fit.shared["details"] | details,
         )
 
-    def _test(self, groups: Groups, key: PRNGKeyArray) -> Result:
-        shared = self._choice(groups)
-        fit = fit_groups(groups, self.estimands, shared["choice"])
+    def evaluate(self, fit: _Fit, resamples: Resamples | None) -> Result:
         statistic = functools.partial(welch_james.one_way, correction=self.correction)
-        t = shared["details"]["T"] = statistic([fit.observed])
-        null = None
-        if self.bootstrap:
-            null = map_resamples(
-                lambda draws: kept_abreast(statistic, fit.resample(draws)), key, self.n_resamples, fit.cost
+        observed, kept = fit.summaries.observed, fit.summaries.kept
+        t, spread = statistic([observed]), welch_james.one_way_spread(observed.variance, kept)
+        null = resamples.map(functools.partial(on_last_axis, statistic)) if resamples else None
+        return self._f_test(fit, t, spread, len(kept) - 1, null, Status.ZERO_SPREAD, T=t)
+
+    def evaluate_effects(self, fit: _Fit, resamples: Resamples | None, hypotheses: tuple[Array, ...]) -> Result:
+        observed, kept = as_moments(fit.data, fit.summaries.observed), fit.summaries.kept
+        statistics = jax.vmap(lambda moments: [johansen(rows, moments, kept)[0] for rows in hypotheses], in_axes=-1)
+        nulls: Sequence[Array | None] = [None] * len(hypotheses)
+        if resamples:
+            nulls = resamples.map(
+                lambda drawn: statistics(as_moments(fit.data, drawn)), sum(x.size for x in hypotheses)
             )
-        spread = welch_james.one_way_spread(fit.observed.variance, fit.kept)
-        return self._f_test(t, spread, len(groups) - 1, null, Status.ZERO_SPREAD, fit, **shared)
-
-    def _effects(self, data: Data, key: PRNGKeyArray, hypotheses: tuple[Array, ...]) -> Result:
-        fit = fit_moments(data, self.estimands)
-
-        def statistics(draws: Draws) -> list[Any]:
-            each = jax.vmap(lambda moments: [johansen(rows, moments, fit.kept)[0] for rows in hypotheses], in_axes=-1)
-            return each(fit.resample(draws))
-
-        cost = fit.cost + sum(rows.size for rows in hypotheses)
-        nulls = map_resamples(statistics, key, self.n_resamples, cost) if self.bootstrap else [None] * len(hypotheses)
-        pairs = zip(hypotheses, nulls, strict=True)
+        tests = zip(hypotheses, nulls, strict=True)
         return stack_results(
-            [
-                self._f_test(*johansen(rows, fit.observed, fit.kept), len(rows), null, Status.SINGULAR, fit)
-                for rows, null in pairs
-            ]
+            [self._f_test(fit, *johansen(x, observed, kept), len(x), null, Status.SINGULAR) for x, null in tests]
         )
 
-    def _compare(self, data: Data, key: PRNGKeyArray, contrasts: Array, alpha: float) -> Comparisons:
-        shared = self._choice(data)
-        fit = fit_moments(data, self.estimands, shared["choice"])
+    def evaluate_contrasts(self, fit: _Fit, resamples: Resamples | None, contrasts: Array, alpha: float) -> Comparisons:
+        observed, _, kept, n, unit, estimates, faults, _ = fit.summaries
 
-        def values(moments: Moments) -> tuple[Array, Array]:
+        def values(summaries: Summary | list[Summary] | Moments) -> tuple[Array, Array]:
+            moments = as_moments(fit.data, summaries)
             if self.standard_error == "winsorized":
-                factor = fit.kept * (fit.kept - 1) / (fit.n * (fit.n - 1) * (1 - 2 * self.trim) ** 2)
+                factor = kept * (kept - 1) / (n * (n - 1) * cast(1 - 2 * self.trim, n) ** 2)
                 moments = moments._replace(covariance=(moments.covariance.T * factor).T)
             return contrast_values(contrasts, moments)
 
-        estimate, variance = values(fit.observed)
-        estimate, error = fit.unit * estimate, fit.unit * jnp.sqrt(variance)
-        if self.bootstrap:
-            null = map_resamples(
-                lambda draws: studentize(*values(fit.resample(draws))), key, self.n_resamples, fit.cost + len(contrasts)
+        (estimate, variance), size = values(observed), len(contrasts)
+        estimate, error = unit * estimate, unit * jnp.sqrt(variance)
+        if resamples:
+            null, by_tails = (
+                resamples.map(lambda drawn: studentize(*values(drawn)), size),
+                self.interval == "equal-tailed",
             )
-            equal_tailed = self.interval == "equal-tailed"
             return bootstrap_t_family(
-                estimate, error, null, alpha, self.pvalue_rule, fit.faults, fit.estimates, equal_tailed, **shared
+                estimate, error, null, alpha, self.pvalue_rule, faults, estimates, by_tails, **fit.shared
             )
-        df, size = welch_james.satterthwaite(contrasts, fit.observed, fit.kept), len(contrasts)
-        critical = modulus_quantile(alpha, size, df)
-        return t_family(
-            estimate, error, df, lambda t: modulus_tail(t, size, df), critical, fit.faults, fit.estimates, **shared
-        )
+        df = welch_james.satterthwaite(contrasts, as_moments(fit.data, observed), kept)
+        tail, critical = lambda t: modulus_tail(t, size, df), modulus_quantile(alpha, size, df)
+        return t_family(estimate, error, df, tail, critical, faults, estimates, **fit.shared)

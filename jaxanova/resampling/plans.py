@@ -1,74 +1,40 @@
-"""Resampling plans. None depends on the data, so under `vmap` with one key a batch shares its plan.
-
-Resamples lie along the last axis and are addressed by number.
-"""
+"""Resamples of samples, subjects and pools, and the stage that holds them for several statistics."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import Generic, TypeVar
 
 import jax
 import jax.numpy as jnp
-import numpy as np
-from jax import lax
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
-from jaxanova.estimators.base import steps
+from jaxanova.kernels.arrays import cast, positions, steps, take
+from jaxanova.kernels.ordering import sort
+from jaxanova.kernels.projections import take_rows
+from jaxanova.kernels.reductions import count_at_most, running_sum
+from jaxanova.kernels.samples import Size
 from jaxanova.numerics import random
-from jaxanova.numerics.arrays import cast, count_bytes, positions, running_sum, stored, take
+from jaxanova.numerics.draws import Draws, all_draws, draw_indices, in_one_batch, map_resamples, reached, sorted_indices
 from jaxanova.numerics.groups import Groups, Sample
-from jaxanova.numerics.ordering import sort
-from jaxanova.numerics.sharing import once
 
 T = TypeVar("T")
-
-# The most numbers that one batch of resamples holds.
-BATCH_ELEMENTS = 1 << 20
+U = TypeVar("U")
 
 
-class Draws(NamedTuple):
-    """Which resamples to draw."""
+class Resamples(Generic[T]):
+    """The values of `resample(draws)` for all resamples. If they fit in one batch, every statistic reads the same copy.
 
-    key: PRNGKeyArray
-    numbers: Int[Array, " resamples"]
+    `cost` is about how many numbers one resample holds.
+    """
 
-    def words(self, stream: ArrayLike, rows: int) -> random.Words:
-        return random.words(self.key, stream, jnp.arange(rows, dtype=jnp.int32)[:, None], self.numbers)
+    def __init__(self, resample: Callable[[Draws], T], key: PRNGKeyArray, count: int, cost: int) -> None:
+        self._resample, self._key, self._count, self._cost = resample, key, count, cost
+        self._drawn = resample(all_draws(key, count)) if in_one_batch(count, cost) else None
 
-
-@once
-def all_draws(key: PRNGKeyArray, resamples: int) -> Draws:
-    return Draws(key, jnp.arange(resamples, dtype=jnp.int32))
-
-
-def map_resamples(fn: Callable[[Draws], T], key: PRNGKeyArray, resamples: int, cost: Any) -> T:
-    """`fn` on all resamples, in batches if each holds too many numbers (`cost`) to run at once."""
-    batches = -(-resamples // max(BATCH_ELEMENTS // int(cost), 1))
-    if batches == 1:
-        return fn(all_draws(key, resamples))
-    numbers = jnp.arange(batches * -(-resamples // batches), dtype=jnp.int32).reshape(batches, -1)
-    parts = lax.map(lambda batch: fn(Draws(key, batch)), numbers)
-    return jax.tree.map(lambda x: jnp.moveaxis(x, 0, -2).reshape(*x.shape[1:-1], -1)[..., :resamples], parts)
-
-
-def draw_indices(draws: Draws, stream: ArrayLike, rows: int, bound: ArrayLike) -> Int[Array, "rows resamples"]:
-    return random.below(draws.words(stream, rows)[0], bound)
-
-
-def _at_most(values: Int[Array, "rows resamples"], length: int) -> Int[Array, "length resamples"]:
-    """How many values are at most 0, 1, …, length − 1. None may exceed `length`."""
-    if max(len(values), length) <= np.iinfo(np.int8).max:
-        limits = np.arange(length, dtype=np.int8)[:, None]
-        return count_bytes(stored(values.astype(jnp.int8))[:, None] <= limits).astype(jnp.int32)
-    columns = jnp.arange(values.shape[1], dtype=jnp.int32)
-    return jnp.cumsum(
-        jnp.zeros((length, len(columns)), jnp.int32).at[values, columns].add(1, mode="drop"), axis=0, dtype=jnp.int32
-    )
-
-
-def reached(draws: Draws, stream: ArrayLike, sample: Sample) -> Int[Array, "width resamples"]:
-    """The ordinary bootstrap as running counts: how many draws fall on the sorted values 0 to i."""
-    drawn = draw_indices(draws, stream, sample.width, sample.size)
-    return _at_most(jnp.where(positions(drawn) < sample.size, drawn, sample.width), sample.width)
+    def map(self, statistic: Callable[[T], U], cost: int = 0) -> U:
+        """The statistic of every resample, along a last axis. `cost` is what it adds to that of a resample."""
+        if self._drawn is not None and in_one_batch(self._count, self._cost + cost):
+            return statistic(self._drawn)
+        return map_resamples(lambda draws: statistic(self._resample(draws)), self._key, self._count, self._cost + cost)
 
 
 def row_counts(draws: Draws, stream: ArrayLike, rows: Array) -> Float[Array, "rows resamples"]:
@@ -76,22 +42,15 @@ def row_counts(draws: Draws, stream: ArrayLike, rows: Array) -> Float[Array, "ro
     return cast(steps(reached(draws, stream, Sample(rows, len(rows)))), rows)
 
 
-def in_order(running: Int[Array, "width resamples"]) -> Int[Array, "width resamples"]:
-    """Running counts as sorted indices. Past the sample's size they are `width`."""
-    return _at_most(running, len(running))
-
-
-def sorted_indices(draws: Draws, stream: ArrayLike, sample: Sample) -> Int[Array, "width resamples"]:
-    """The resamples of `reached` as sorted indices. Gathering at those spares sorting each resample."""
-    indices = in_order(reached(draws, stream, sample))
-    return jnp.minimum(indices, take(indices, sample.size - 1))
-
-
 def sorted_resamples(draws: Draws, stream: ArrayLike, sample: Sample) -> Sample:
     return Sample(take(sample.values, sorted_indices(draws, stream, sample)), sample.size)
 
 
-def _sorted_into(pool: Sample, indices: Int[Array, "width ..."], size: Any) -> Int[Array, "width ..."]:
+def resampled_subjects(draws: Draws, stream: ArrayLike, cell: Float[Array, "n p"]) -> Float[Array, "n p resamples"]:
+    return take_rows(cell, draw_indices(draws, stream, len(cell), len(cell)))
+
+
+def _sorted_into(pool: Sample, indices: Int[Array, "width ..."], size: Size) -> Int[Array, "width ..."]:
     ordered = sort(jnp.where(positions(indices) < size, indices, pool.width))
     return jnp.minimum(ordered, take(ordered, size - 1))
 
@@ -107,7 +66,9 @@ def pool_indices(draws: Draws, groups: Groups, pool: Sample) -> Groups:
 
 def pool_counts(indices: Groups, pool: Sample) -> Int[Array, "groups bounds resamples"]:
     """How many of each group's `pool_indices` are below 0, 1, …, the pool's width."""
-    return indices.map(lambda own: _at_most(1 + jnp.where(own.valid, own.values, pool.width), pool.width + 1))
+    return indices.map(
+        lambda drawn: count_at_most(1 + jnp.where(drawn.valid, drawn.values, pool.width), pool.width + 1)
+    )
 
 
 def map_permutations(fn: Callable[[Groups], Array], draws: Draws, groups: Groups, pool: Sample) -> Array:

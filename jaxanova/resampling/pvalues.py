@@ -6,9 +6,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jaxanova.numerics.arrays import cast, inverse_root, stored, take, tie_tolerance
-from jaxanova.numerics.batching import abreast
-from jaxanova.numerics.selection import neighbors
+from jaxanova.errors import check_choice
+from jaxanova.kernels.arrays import cast, take, tie_tolerance
+from jaxanova.kernels.batching import count_reaching
+from jaxanova.kernels.reductions import inverse_root
+from jaxanova.kernels.selection import neighbors
 
 RULES = ("plus-one", "proportion", "order-statistic")
 
@@ -19,16 +21,9 @@ def exceedances(null: Float[Array, "... resamples"], observed: Float[Array, "...
     The statistics must be free of the data's unit, as the tolerance has an absolute floor.
     """
     tolerance = tie_tolerance(null.dtype)
-    reach = jnp.where(jnp.isinf(observed), observed, observed - tolerance * (jnp.abs(observed) + 1e-2))
-
-    def along_rows(data: tuple[Array, Array], _: None) -> Array:
-        null, reach = stored(data)
-        return (~(null < reach[..., None, :])).sum(-2, dtype=jnp.int32)
-
-    def plain(data: tuple[Array, Array], _: None) -> Array:
-        return (~(data[0] < data[1][..., None])).sum(-1, dtype=jnp.int32)
-
-    return abreast(along_rows, plain, (null, reach))
+    return count_reaching(
+        null, jnp.where(jnp.isinf(observed), observed, observed - tolerance * (jnp.abs(observed) + 1e-2))
+    )
 
 
 def from_count(exceeding: Array, resamples: int, rule: str, like: Array) -> Float[Array, "..."]:
@@ -49,6 +44,8 @@ def from_count(exceeding: Array, resamples: int, rule: str, like: Array) -> Floa
 def pvalue(
     null: Float[Array, "... resamples"], observed: Float[Array, "..."], rule: str = "plus-one"
 ) -> Float[Array, "..."]:
+    """(1 + exceedances) / (B + 1), or another `rule`. A NaN exceeds, as does a tie within rounding."""
+    check_choice("rule", rule, RULES)
     return from_count(exceedances(null, observed), null.shape[-1], rule, null)
 
 
@@ -75,6 +72,7 @@ def critical_value(null: Float[Array, "... resamples"], alpha: float) -> Float[A
 
 
 def percentile_interval(resampled: Float[Array, "... resamples"], alpha: float) -> tuple[Array, Array]:
+    """The limits that leave α / 2 of the resampled values on each side."""
     return -critical_value(-resampled, alpha / 2), critical_value(resampled, alpha / 2)
 
 

@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxanova.numerics.arrays import drop_noise
+from jaxanova.kernels.arrays import drop_noise
 
 
 def pooled_variance(variance: Float[Array, " groups"], n: Float[Array, " groups"]) -> tuple[Array, Array]:

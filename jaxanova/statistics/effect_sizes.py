@@ -7,8 +7,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxanova.estimators.trimming import TrimmedMean, winsorized_moment
+from jaxanova.kernels.ordering import sort
 from jaxanova.numerics.groups import Sample
-from jaxanova.numerics.ordering import sort
 
 STANDARDIZERS = ("pooled", "first", "average")
 

@@ -9,9 +9,9 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxanova.estimators.quantiles import median_deviations, sorted_median
 from jaxanova.estimators.shift import first_difference
-from jaxanova.numerics.arrays import cast, positions, tie_tolerance
+from jaxanova.kernels.arrays import cast, positions, tie_tolerance
+from jaxanova.kernels.ordering import rank_span
 from jaxanova.numerics.groups import Groups, Sample
-from jaxanova.numerics.ordering import rank_span
 from jaxanova.statistics.classical import between_squares
 from jaxanova.statistics.scores import ML, mean_score
 

@@ -9,7 +9,9 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from jaxanova.estimators.trimming import Summary, precision
-from jaxanova.numerics.arrays import FEW, cast, drop_noise, positive_or_one, total
+from jaxanova.kernels.arrays import cast, drop_noise, positive_or_one
+from jaxanova.kernels.fusion import FEW
+from jaxanova.kernels.reductions import total
 from jaxanova.numerics.linalg import whiten
 
 CORRECTIONS = ("none", "johnson", "hall")

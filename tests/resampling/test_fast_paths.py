@@ -198,7 +198,7 @@ def test_repeated_measures_resample_whole_subjects():
 
 @pytest.mark.parametrize("method", ["WJJB20", "MOMH", "smooth-trimmed", "centered-mann-whitney"])
 def test_long_groups_in_batches_take_other_routes_to_the_same_values(method, monkeypatch):
-    monkeypatch.setattr(plans, "BATCH_ELEMENTS", 40_000)
+    monkeypatch.setattr("jaxanova.numerics.draws.BATCH_ELEMENTS", 40_000)
     sizes, rng = (300, 12), np.random.default_rng(1)
     groups = [rng.exponential(size=n).round(2) for n in sizes]
     result = run(method, groups)

@@ -1,5 +1,6 @@
 """Estimators for repeated measures: a matrix with one row per subject gives one location per column."""
 
+from jaxanova.estimators.multivariate.base import Fit, MultivariateEstimator
 from jaxanova.estimators.multivariate.projection import (
     depth_counts,
     ideal_fourths,
@@ -12,8 +13,10 @@ from jaxanova.estimators.multivariate.trimmed import DepthTrimmed, Skipped
 
 __all__ = [
     "DepthTrimmed",
+    "Fit",
     "Mcd",
     "MedianBall",
+    "MultivariateEstimator",
     "Mve",
     "Ogk",
     "Skipped",

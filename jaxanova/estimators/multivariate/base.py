@@ -1,27 +1,31 @@
 """What every estimator of repeated measures offers. Rows are subjects."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray, PyTree
 
 from jaxanova.errors import InputError
-from jaxanova.estimators.base import Estimator, apply_user_function
+from jaxanova.estimators.base import Estimator, apply_user_function, with_arrays
 from jaxanova.estimators.quantiles import sorted_mad, sorted_median
-from jaxanova.numerics.arrays import as_float, cast, count
+from jaxanova.kernels.arrays import as_float, cast
+from jaxanova.kernels.ordering import sort
+from jaxanova.kernels.reductions import count
 from jaxanova.numerics.groups import Sample
-from jaxanova.numerics.ordering import sort
 from jaxanova.numerics.random import key_from_seed
+from jaxanova.numerics.settings import Module
 
 # Maps the first, independent columns of rank-deficient data to all of them.
 Basis = Float[np.ndarray, "columns rank"] | None
 
 
 class Fit(NamedTuple):
+    """What a multivariate estimator finds."""
+
     center: Float[Array, "p *batch"]
     kept: Bool[Array, "n *batch"]  # the rows that the center averages
     degenerate: Bool[Array, "*batch"]  # a zero MAD or a singular fit forced a fallback
@@ -54,12 +58,20 @@ def as_rows(x: ArrayLike) -> Float[Array, "n p"]:
     return x
 
 
-class MultivariateEstimator(eqx.Module):
-    """A multivariate location estimator. Call it on a matrix with one row per subject."""
+class MultivariateEstimator(Module):
+    """A multivariate location estimator. Call it on a matrix with one row per subject.
+
+    A subclass implements `estimate`; or `fit`, to say also which rows it kept.
+    """
+
+    # Whether it moves with the data, which may then be centered first to keep their digits.
+    equivariant: ClassVar[bool] = False
+    # Whether the rows that `fit` leaves out are the outliers to report.
+    flags_outliers: ClassVar[bool] = False
 
     @property
     def quantity(self) -> str:
-        raise NotImplementedError
+        return f"values of {type(self).__name__}"
 
     def fewest_rows(self, columns: int) -> int:
         return 3
@@ -69,7 +81,13 @@ class MultivariateEstimator(eqx.Module):
         return rows * max(rows, columns)
 
     def fit(self, x: Float[Array, "n p"], key: PRNGKeyArray, basis: Basis = None) -> Fit:
-        raise NotImplementedError
+        center = apply_user_function(self.estimate, "estimator", x.shape[1:], x)
+        failed = ~jnp.isfinite(center).all()
+        return Fit(jnp.where(failed, median_of(x), center), jnp.ones(len(x), bool), failed)
+
+    def estimate(self, x: Float[Array, "n p"]) -> Float[Array, " p"]:
+        """A location for each column."""
+        raise InputError(f"{type(self).__name__} must define estimate(self, x), which gets a row per subject.")
 
     def fit_many(self, x: Float[Array, "n p batch"], key: PRNGKeyArray, basis: Basis = None) -> Fit:
         return jax.vmap(lambda one: self.fit(one, key, basis), in_axes=-1, out_axes=-1)(x)
@@ -83,7 +101,11 @@ class MultivariateEstimator(eqx.Module):
 class Marginal(MultivariateEstimator):
     """An estimator of one sample, applied to each column."""
 
-    estimator: Estimator = eqx.field(static=True)
+    estimator: Estimator
+
+    @property
+    def equivariant(self) -> bool:  # type: ignore[override]
+        return self.estimator.equivariant
 
     @property
     def quantity(self) -> str:
@@ -96,13 +118,12 @@ class Marginal(MultivariateEstimator):
 class MatrixFunction(MultivariateEstimator):
     """Any JAX function from a matrix to one value per column."""
 
-    function: Callable[[Array], Any] = eqx.field(static=True)
+    function: Callable[[Array], ArrayLike] = eqx.field(static=True)
+    arrays: PyTree = None
 
     @property
     def quantity(self) -> str:
         return "values of your estimator"
 
-    def fit(self, x: Float[Array, "n p"], key: PRNGKeyArray, basis: Basis = None) -> Fit:
-        center = apply_user_function(self.function, "estimator", x.shape[1:], x)
-        failed = ~jnp.isfinite(center).all()
-        return Fit(jnp.where(failed, median_of(x), center), jnp.ones(len(x), bool), failed)
+    def estimate(self, x: Float[Array, "n p"]) -> Float[Array, " p"]:
+        return with_arrays(self.function, self.arrays)(x)

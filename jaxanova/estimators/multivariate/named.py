@@ -5,7 +5,7 @@ from typing import Any
 
 from jaxanova.errors import InputError, unknown
 from jaxanova.estimators import named
-from jaxanova.estimators.base import Estimator
+from jaxanova.estimators.base import Estimator, without_arrays
 from jaxanova.estimators.multivariate.base import Marginal, MatrixFunction, MultivariateEstimator
 from jaxanova.estimators.multivariate.reweighted import MedianBall, Ogk, TranslatedBiweight
 from jaxanova.estimators.multivariate.subsets import Mcd, Mve
@@ -23,7 +23,7 @@ _CLASSES: dict[str, type[MultivariateEstimator]] = {
 SETTINGS = ("scaling", "center", "starts", "steps", *named.SETTINGS)
 
 
-def as_multivariate(estimator: Any, **settings: Any) -> MultivariateEstimator:
+def as_multivariate(estimator: object, **settings: Any) -> MultivariateEstimator:
     """From a name with its settings, a module, or a function of a matrix. One-sample estimators apply by column."""
     if isinstance(estimator, Estimator) or (isinstance(estimator, str) and estimator in named.NAMES):
         return Marginal(named.as_estimator(estimator, **settings))
@@ -32,7 +32,7 @@ def as_multivariate(estimator: Any, **settings: Any) -> MultivariateEstimator:
             raise InputError(
                 f"An estimator is a name (which may take options), a module or a function, not {estimator!r}."
             )
-        return estimator if isinstance(estimator, MultivariateEstimator) else MatrixFunction(estimator)
+        return estimator if isinstance(estimator, MultivariateEstimator) else MatrixFunction(*without_arrays(estimator))
     if estimator not in _CLASSES:
         raise unknown("estimator", estimator, [*_CLASSES, *named.NAMES])
     if estimator == "depth-trimmed":

@@ -7,15 +7,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
 from jaxanova.estimators.multivariate.base import chi2_quantile, median_and_mad, median_of
 from jaxanova.estimators.multivariate.scatter import Scatter, ScatterEstimator, distances, mean_and_covariance
-from jaxanova.numerics.arrays import matmul, option, positive_or_one, tie_tolerance
+from jaxanova.kernels.arrays import matmul, positive_or_one, tie_tolerance
+from jaxanova.kernels.fusion import until_settled
 from jaxanova.numerics.linalg import eigenvectors
+from jaxanova.numerics.settings import option
 
 
-def _within(squared: Array, limit: Any) -> Array:
+def _within(squared: Array, limit: ArrayLike) -> Array:
     return squared <= limit * (1 + tie_tolerance(squared.dtype))
 
 
@@ -27,7 +29,7 @@ class MedianBall(ScatterEstimator):
         return "median ball locations"
 
     def fit_standardized(self, x: Float[Array, "n p"], unit: Array, key: PRNGKeyArray) -> Scatter:
-        def refit(squared: Array, limit: Any, was_singular: Array) -> tuple[Scatter, Array, Array]:
+        def refit(squared: Array, limit: ArrayLike, was_singular: Array) -> tuple[Scatter, Array, Array]:
             kept = _within(squared, limit)
             center, covariance = mean_and_covariance(x, kept)
             squared, log_det, singular = distances(x, center, covariance)
@@ -133,17 +135,21 @@ class TranslatedBiweight(ScatterEstimator):
                 return jnp.where(too_small, middle, bounds[0]), jnp.where(too_small, bounds[1], middle)
 
             reach = jnp.asarray(20, x.dtype)
-            return d * jnp.exp(-lax.fori_loop(0, 45, halve, (-reach, reach))[1])
+            root = lax.fori_loop(0, 45, halve, (-reach, reach))[1]
+            # Bisection has no derivative. A Newton step of length 0 gives the root its true one.
+            mean, slope = jax.jvp(
+                lambda s: _rho(d * jnp.exp(-s), flat, fade, jnp).mean(), (root,), (jnp.ones_like(root),)
+            )
+            return d * jnp.exp(-root - (mean - lax.stop_gradient(mean)) / positive_or_one(-lax.stop_gradient(slope)))
 
-        def reweight(state: tuple[Scatter, Array, Array, Array]) -> tuple[Scatter, Array, Array, Array]:
-            fit, last_weights, _, passes = state
+        def reweight(x: Array, state: tuple[Scatter, Array]) -> tuple[tuple[Scatter, Array], Array]:
+            fit, last_weights = state
             squared, _, singular = distances(x, fit.center, fit.covariance)
             d = rescaled(jnp.sqrt(squared))
             weights = (1 - jnp.clip((d - flat) / fade, 0, 1) ** 2) ** 2
             center, covariance = mean_and_covariance(x, weights, ddof=0)
             covariance *= x.shape[1] * weights.sum() / jnp.where(weights > 0, weights * d * d, 0).sum()
             moving = jnp.abs(weights - last_weights).max() > 0.001 * weights.max()
-            return Scatter(center, covariance, weights > 0, fit.singular | singular), weights, moving, passes + 1
+            return (Scatter(center, covariance, weights > 0, fit.singular | singular), weights), moving
 
-        first = (self.start.fit_standardized(x, unit, key), jnp.ones(len(x), x.dtype), jnp.array(True), jnp.int32(0))
-        return lax.while_loop(lambda state: state[2] & (state[3] < 20), reweight, first)[0]
+        return until_settled(reweight, x, (self.start.fit_standardized(x, unit, key), jnp.ones(len(x), x.dtype)), 20)[0]

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray
 
 from jaxanova.estimators.multivariate.base import Basis, Fit, MultivariateEstimator, as_rows, median_and_mad, median_of
-from jaxanova.numerics.arrays import cast, matmul, positive_or_one, tame
+from jaxanova.kernels.arrays import cast, clip_for_cubes, matmul, positive_or_one
 from jaxanova.numerics.linalg import mahalanobis_many
 from jaxanova.numerics.random import key_from_seed
 
@@ -33,6 +33,8 @@ def distances(x: Float[Array, "n p"], center: Array, covariance: Array) -> tuple
 class ScatterEstimator(MultivariateEstimator):
     """Called on singular data it gives NaN. Inside a test it falls back on the column medians."""
 
+    equivariant = flags_outliers = True
+
     def fewest_rows(self, columns: int) -> int:
         return columns + 2
 
@@ -49,7 +51,7 @@ class ScatterEstimator(MultivariateEstimator):
         median, mad = median_and_mad(x)
         unit = positive_or_one(jnp.where(mad > 0, mad, jnp.abs(x - median).mean(0)))
         fit = self.fit_standardized(
-            tame((x - median) / unit), unit, jnp.asarray(key_from_seed(0)) if key is None else key
+            clip_for_cubes((x - median) / unit), unit, jnp.asarray(key_from_seed(0)) if key is None else key
         )
         singular = fit.singular | ~jnp.isfinite(fit.center).all() | ~jnp.isfinite(x).all()
         center = jnp.where(singular, jnp.nan, median + unit * fit.center)

@@ -11,10 +11,11 @@ from jaxtyping import Array, Bool, Float, PRNGKeyArray
 from jaxanova.errors import InputError, check_whole
 from jaxanova.estimators.multivariate.base import chi2_quantile
 from jaxanova.estimators.multivariate.scatter import Scatter, ScatterEstimator, distances, mean_and_covariance
-from jaxanova.numerics.arrays import cast, matmul, option, tie_tolerance
+from jaxanova.kernels.arrays import cast, matmul, tie_tolerance
+from jaxanova.kernels.ordering import smallest, sort
 from jaxanova.numerics.linalg import mahalanobis_many
-from jaxanova.numerics.ordering import smallest, sort
 from jaxanova.numerics.random import uniform
+from jaxanova.numerics.settings import option
 
 MOST_STARTS = 200_000
 _START_STREAM = 1 << 20

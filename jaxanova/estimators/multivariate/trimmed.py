@@ -1,15 +1,14 @@
 """Means of the rows that are not outlying (SP) or that lie deep enough (DG)."""
 
-import math
-
+import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from jaxanova.errors import check_between, check_choice
 from jaxanova.estimators.multivariate.base import Basis, Fit, MultivariateEstimator, mean_of_rows
 from jaxanova.estimators.multivariate.projection import SCALINGS, depth_counts, flag_outliers
 from jaxanova.estimators.multivariate.subsets import Mcd
-from jaxanova.numerics.arrays import option
+from jaxanova.kernels.arrays import cast
+from jaxanova.numerics.settings import Scalar, constant, one_of, times_count
 
 
 class Skipped(MultivariateEstimator):
@@ -19,10 +18,9 @@ class Skipped(MultivariateEstimator):
     to rescaling one column.
     """
 
-    scaling: str = option("sqrt_mad", positional=True)
+    scaling: str = one_of(*SCALINGS, positional=True)
 
-    def __check_init__(self) -> None:
-        check_choice("scaling", self.scaling, SCALINGS)
+    equivariant = flags_outliers = True
 
     @property
     def quantity(self) -> str:
@@ -41,11 +39,10 @@ class Skipped(MultivariateEstimator):
 class DepthTrimmed(MultivariateEstimator):
     """DG: the Donoho–Gasko mean of the rows with depth ≥ `trim`, or of the deepest if there are none."""
 
-    trim: float = option(0.2, positional=True)
-    center: MultivariateEstimator = option(Mcd())
+    trim: Scalar = constant(0.2, 0, 0.5, "[]", positional=True)
+    center: MultivariateEstimator = eqx.field(default=Mcd(), kw_only=True)
 
-    def __check_init__(self) -> None:
-        check_between("trim", self.trim, 0, 0.5, "[]")
+    equivariant = True
 
     @property
     def quantity(self) -> str:
@@ -59,8 +56,9 @@ class DepthTrimmed(MultivariateEstimator):
 
     def _around(self, x: Array, start: Fit) -> Fit:
         depth = depth_counts(x, start.center)
-        needed = len(x) if self.trim == 0.5 else math.ceil(self.trim * len(x) - 1e-9)
-        kept = depth >= jnp.minimum(needed, depth.max(0))
+        n = cast(len(x), x)
+        needed = jnp.where(self.trim == 0.5, n, jnp.ceil(times_count(self.trim, n)))
+        kept = cast(depth, x) >= jnp.minimum(needed, cast(depth.max(0), x))
         return Fit(mean_of_rows(x, kept, start.center), kept, start.degenerate)
 
     def fit(self, x: Float[Array, "n p"], key: PRNGKeyArray, basis: Basis = None) -> Fit:

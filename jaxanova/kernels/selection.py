@@ -9,8 +9,10 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxanova.numerics.arrays import cast, count, fold, in_pieces, larger, on_cpu, only_if, smaller, stored
-from jaxanova.numerics.ordering import NETWORK_LENGTH, sort
+from jaxanova.kernels.arrays import cast
+from jaxanova.kernels.fusion import differentiated_as, on_cpu, only_if, stored
+from jaxanova.kernels.ordering import NETWORK_LENGTH, sort
+from jaxanova.kernels.reductions import count, fold, in_pieces, larger, smaller
 
 _WORTH_GUESSING = 50_000
 _MOST_KEYS = np.iinfo(np.int16).max
@@ -108,25 +110,25 @@ def _guess_then_search(values: Array, k: Array, low: Array, high: Array) -> _Nea
     keys = stored(rounded.view(f"int{8 * values.dtype.itemsize}").astype(jnp.int16))
     key = _first_integer(_reaching(keys, k), *(jnp.full(low.shape, end, jnp.int16) for end in (0, _MOST_KEYS)))
     guess = low + (cast(key, low) + 0.5) * step
-    found = _Near.of(values, guess)
+    near = _Near.of(values, guess)
 
     def correct(guess: Array) -> _Near:
         # The usual cause is a run of values that tie within rounding, just below the guess.
-        tied = found.lower - 256 * float(jnp.finfo(values.dtype).eps) * jnp.abs(found.lower)
-        return _search(values, k, low, jnp.where(found.below >= k, found.lower, high), [guess - 2 * step, tied])
+        tied = near.lower - 256 * float(jnp.finfo(values.dtype).eps) * jnp.abs(near.lower)
+        return _search(values, k, low, jnp.where(near.below >= k, near.lower, high), [guess - 2 * step, tied])
 
-    return only_if((jnp.abs(found.below - k) > 1).any(), correct, guess, found)
+    return only_if((jnp.abs(near.below - k) > 1).any(), correct, guess, near)
 
 
 def _by_counting(values: Array, ranks: tuple[int, ...]) -> list[tuple[Array, Array]]:
     k, values = jnp.asarray(ranks, jnp.int32).reshape(-1, *(1,) * (values.ndim - 1)), values[:, None]
     low, high = (fold(extreme, values).repeat(len(ranks), 0) for extreme in (smaller, larger))
     if values.size >= _WORTH_GUESSING and len(values) <= _MOST_KEYS // 8:
-        found = _guess_then_search(values, k, low, high)
+        near = _guess_then_search(values, k, low, high)
     else:
         # Most bit patterns are tiny numbers, so one look can rule out a third of the steps.
-        found = _search(values, k, low, high, [high / 256])
-    return list(zip(*found.pair(k), strict=True))
+        near = _search(values, k, low, high, [high / 256])
+    return list(zip(*near.pair(k), strict=True))
 
 
 def neighbors(values: Float[Array, "n ..."], ranks: tuple[int, ...]) -> list[tuple[Array, Array]]:
@@ -138,4 +140,4 @@ def neighbors(values: Float[Array, "n ..."], ranks: tuple[int, ...]) -> list[tup
 
     if len(values) <= NETWORK_LENGTH:
         return by_sorting(values)
-    return on_cpu(functools.partial(_by_counting, ranks=ranks), by_sorting, values)
+    return on_cpu(differentiated_as(by_sorting, functools.partial(_by_counting, ranks=ranks)), by_sorting, values)

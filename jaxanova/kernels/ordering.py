@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,19 +9,9 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, Shaped
 
-from jaxanova.numerics.arrays import (
-    FUSED_LENGTH,
-    cast,
-    count,
-    count_bytes,
-    larger,
-    on_cpu,
-    only_if,
-    positions,
-    smaller,
-    stored,
-    take,
-)
+from jaxanova.kernels.arrays import cast, positions, take
+from jaxanova.kernels.fusion import FUSED_LENGTH, differentiated_as, on_cpu, only_if, stored
+from jaxanova.kernels.reductions import count, count_bytes, larger, smaller
 
 NETWORK_LENGTH = 128
 # Up to this many values, comparing with each beats a binary search.
@@ -53,11 +42,11 @@ def network(length: int) -> Int[np.ndarray, "stages length"]:
 
 
 def _sort_by_stages(x: Shaped[Array, "n batch"]) -> Shaped[Array, "n batch"]:
-    def exchange(x: Array, partner: Any) -> tuple[Array, None]:
+    def exchange(x: Array, partner: Array) -> tuple[Array, None]:
         other = take(x, partner)
         return jnp.where(partner[:, None] > positions(x), smaller(other, x), larger(other, x)), None
 
-    return lax.scan(exchange, x, network(len(x)))[0]
+    return lax.scan(exchange, x, jnp.asarray(network(len(x))))[0]
 
 
 def _rows_in_order(unordered: Sequence[Array]) -> tuple[Array, ...]:
@@ -96,17 +85,23 @@ def _sort_columns(x: Shaped[Array, "n batch"]) -> Shaped[Array, "n batch"]:
 
 
 @_sort_columns.def_vmap
-def _fold_batch_into_columns(batch: int, _: Any, x: Array) -> tuple[Array, bool]:
+def _fold_batch_into_columns(batch: int, _: object, x: Array) -> tuple[Array, bool]:
     ordered = _sort_columns(jnp.moveaxis(x, 0, 1).reshape(x.shape[1], -1))
     return jnp.moveaxis(ordered.reshape(x.shape[1], batch, -1), 1, 0), True
 
 
-def sort(x: Shaped[Array, "n ..."]) -> Shaped[Array, "n ..."]:
-    """Sort along the first axis. The result is unspecified for a column that holds NaN."""
-    return _sort_columns(x.reshape(len(x), -1)).reshape(x.shape)
+@jax.jit
+def sort_first_axis(x: Shaped[Array, "n ..."]) -> Shaped[Array, "n ..."]:
+    """The result is unspecified for a column that holds NaN."""
+    plain = functools.partial(lax.sort, dimension=0)
+    return differentiated_as(plain, _sort_columns)(x.reshape(len(x), -1)).reshape(x.shape)
 
 
-def of_order_statistics(formula: Callable[[Any], Array], x: Shaped[Array, "n ..."]) -> Array:
+# `presorted` knows the call by its longer name.
+sort = sort_first_axis
+
+
+def of_order_statistics(formula: Callable[[Array | Sequence[Array]], Array], x: Shaped[Array, "n ..."]) -> Array:
     """`formula(ordered)`, where `ordered[k]` is the k-th smallest along the first axis and k is fixed."""
 
     def by_sorting(x: Array) -> Array:
@@ -128,15 +123,15 @@ def count_leading(
     `holds` compares its argument with queries of `shape`: one leading axis, then the batch axes.
     """
     if len(ordered) <= COMPARE_LENGTH:
-        found = count(holds(ordered[:, None]), ordered)
-        return found if isinstance(size, int) and size == len(ordered) else jnp.minimum(found, cast(size, found))
+        leading = count(holds(ordered[:, None]), ordered)
+        return leading if isinstance(size, int) and size == len(ordered) else jnp.minimum(leading, cast(size, leading))
 
-    def halve(found: Array, step: Any) -> tuple[Array, None]:
-        probe = jnp.take_along_axis(ordered, found + step - 1, axis=0, mode="clip")
-        return jnp.where((found + step <= size) & holds(probe), found + step, found), None
+    def halve(leading: Array, step: Array) -> tuple[Array, None]:
+        probe = jnp.take_along_axis(ordered, leading + step - 1, axis=0, mode="clip")
+        return jnp.where((leading + step <= size) & holds(probe), leading + step, leading), None
 
     steps = 2 ** np.arange(len(ordered).bit_length(), dtype=np.int32)[::-1]
-    return lax.scan(halve, jnp.zeros(shape, jnp.int32), steps)[0]
+    return lax.scan(halve, jnp.zeros(shape, jnp.int32), jnp.asarray(steps))[0]
 
 
 def tie_span(ordered: Array, size: ArrayLike, queries: Array, slack: ArrayLike = 0.0) -> tuple[Array, Array]:
@@ -169,6 +164,7 @@ def _short_rank_span(values: Array, valid: Array) -> tuple[Array, Array]:
 
 def rank_span(values: Array, valid: Array, slack: Array | None = None) -> tuple[Array, Array]:
     """`tie_span` of unsorted values among themselves: a valid value's ties hold the ranks low + 1 to high."""
+    values = lax.stop_gradient(values)
 
     def plain(values: Array, valid: Array) -> tuple[Array, Array]:
         values, others = stored((values, jnp.where(valid, values, jnp.inf)))

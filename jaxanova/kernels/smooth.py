@@ -5,21 +5,37 @@ Each sorted draw thus mixes two neighboring knots, with weights that are free of
 They form matrix products, or on a CPU with many data sets the sums of `rows`.
 """
 
-import functools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Float, Int
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-from jaxanova.estimators.interpolated import Edges, InterpolatedTrimmedMean
-from jaxanova.estimators.trimming import trim_count
-from jaxanova.numerics.arrays import FUSED_LENGTH, cast, drop_noise, matmul, positions, stored, sums, take, tame
-from jaxanova.numerics.groups import Sample
-from jaxanova.resampling.plans import Draws, sorted_uniforms
-from jaxanova.resampling.rows import by_rows_or_products, most, over_ranks, row_numbers
+from jaxanova.kernels.arrays import cast, clip_for_cubes, drop_noise, matmul, positions, take
+from jaxanova.kernels.fusion import FUSED_LENGTH, stored
+from jaxanova.kernels.reductions import sums
+from jaxanova.kernels.rows import by_rows_or_products, over_ranks, row_numbers
+from jaxanova.kernels.samples import Sample
 
 Estimates = tuple[Float[Array, "resamples ..."], Float[Array, "resamples ..."]]
+
+
+class Edges(NamedTuple):
+    """The g-th value from each end counts with the weight r; h values are kept in all."""
+
+    g: Int[Array, ""]
+    r: Float[Array, ""]
+    h: Float[Array, ""]
+
+    def inner(self, sample: Sample) -> Bool[Array, "..."]:
+        index = positions(sample.values)
+        return (index >= self.g) & (index < sample.size - self.g)
+
+
+class Interpolating(Protocol):
+    def edges(self, sample: Sample) -> Edges: ...
+
+    def most_inner(self, sample: Sample) -> int: ...
 
 
 def knots(sample: Sample) -> Float[Array, " knots"]:
@@ -33,15 +49,15 @@ def _to_next_knot(weights: Array) -> Array:
     return jnp.concatenate([jnp.zeros_like(weights[:1]), weights[:-1]])
 
 
-class SmoothPlan(NamedTuple):
+class SmoothDraws(NamedTuple):
     """The k-th smallest draw lies the share `along[k]` of the way from knot `segment[k]` to the next."""
 
     segment: Int[Array, "width resamples"]
     along: Float[Array, "width resamples"]
 
     @classmethod
-    def draw(cls, draws: Draws, stream: ArrayLike, sample: Sample) -> "SmoothPlan":
-        place = (sample.n + 1) * sorted_uniforms(draws, stream, sample)
+    def at(cls, uniforms: Float[Array, "width resamples"], sample: Sample) -> "SmoothDraws":
+        place = (sample.n + 1) * uniforms
         segment = jnp.minimum(place.astype(jnp.int32), sample.size)
         return stored(cls(segment, place - cast(segment, place)))
 
@@ -75,7 +91,7 @@ class SmoothPlan(NamedTuple):
         return self.by_segment(signs * (1 - self.along)) + _to_next_knot(self.by_segment(signs * self.along))
 
     def rows(self, x: Float[Array, "knots sets"]) -> Callable[[ArrayLike], Float[Array, "... resamples sets"]]:
-        """For data sets abreast, a function that gives their draws of any ranks."""
+        """For data sets along a last axis, a function that gives their draws of any ranks."""
         x, slopes = stored((x, x[1:] - x[:-1]))
 
         def draws(rank: ArrayLike) -> Array:
@@ -92,8 +108,9 @@ def _trimmed_variance(sample: Sample, edges: Edges, total: Array, squares: Array
     return drop_noise(second - first * first * (1 / sample.n), second, sample.width) * (1 / (edges.h * (edges.h - 1)))
 
 
-def _trimmed_by_products(estimator: InterpolatedTrimmedMean, sample: Sample, plan: SmoothPlan) -> Estimates:
-    x, edges = tame(knots(sample)), estimator.edges(sample)
+def _trimmed_by_products(sample: Sample, shared: tuple[Interpolating, SmoothDraws]) -> Estimates:
+    estimator, plan = shared
+    x, edges = clip_for_cubes(knots(sample)), estimator.edges(sample)
     g, r, h = edges
     inner = cast(edges.inner(Sample(plan.along, sample.size)), x)
     near, far = inner * (1 - plan.along), inner * plan.along
@@ -108,8 +125,9 @@ def _trimmed_by_products(estimator: InterpolatedTrimmedMean, sample: Sample, pla
     return matmul(x, (linear + r * (bottom + top)) / h), variance
 
 
-def _trimmed_by_rows(estimator: InterpolatedTrimmedMean, sample: Sample, plan: SmoothPlan) -> Estimates:
-    draws, edges = plan.rows(tame(knots(sample))), estimator.edges(sample)
+def _trimmed_by_rows(sample: Sample, shared: tuple[Interpolating, SmoothDraws]) -> Estimates:
+    estimator, plan = shared
+    draws, edges = plan.rows(clip_for_cubes(knots(sample))), estimator.edges(sample)
     g, r, h = edges
 
     def powers(ranks: Int[Array, " ranks"]) -> tuple[Array, ...]:
@@ -120,19 +138,18 @@ def _trimmed_by_rows(estimator: InterpolatedTrimmedMean, sample: Sample, plan: S
         # XLA drops the inner draw when it knows that r is 1.
         return jnp.where(r == 1, outer, r * outer + (1 - r) * draws(inner_rank))
 
-    total, squares = over_ranks(powers, g, most(lambda n: n - 2 * trim_count(estimator.trim, n) - 2, sample), piece=12)
+    total, squares = over_ranks(powers, g, estimator.most_inner(sample), piece=12)
     bottom, top = draws(g - 1), draws(sample.size - g)
     variance = _trimmed_variance(sample, edges, total, squares, blended(bottom, g), blended(top, sample.size - g - 1))
     return (total + r * (bottom + top)) * (1 / h), variance
 
 
-def smooth_trimmed(estimator: InterpolatedTrimmedMean, sample: Sample, plan: SmoothPlan) -> Estimates:
+def smooth_trimmed(estimator: Interpolating, sample: Sample, plan: SmoothDraws) -> Estimates:
     """The trimmed mean and its variance in each resample. The sample must be centered and scaled."""
-    rows, products = (functools.partial(way, estimator) for way in (_trimmed_by_rows, _trimmed_by_products))
-    return by_rows_or_products(rows, products, sample, plan)
+    return by_rows_or_products(_trimmed_by_rows, _trimmed_by_products, sample, (estimator, plan))
 
 
-def _deviation_weights(sample: Sample, plan: SmoothPlan) -> Float[Array, "knots resamples"]:
+def _deviation_weights(sample: Sample, plan: SmoothDraws) -> Float[Array, "knots resamples"]:
     """The absolute deviations from the median add up to the upper half less the lower half."""
     rank = positions(plan.along)
     halves = jnp.where(rank < sample.size, jnp.sign(2 * rank + 1 - sample.size), 0)
@@ -143,18 +160,21 @@ def _with_variance(sample: Sample, median: Array, deviation: Array) -> Estimates
     return median, drop_noise(deviation, jnp.abs(median), sample.width) ** 2 * (1 / sample.n)
 
 
-def _median_by_products(sample: Sample, plan: SmoothPlan) -> Estimates:
-    x, middle = tame(knots(sample)), (plan.of_draw((sample.size - 1) // 2) + plan.of_draw(sample.size // 2)) / 2
+def _median_by_products(sample: Sample, plan: SmoothDraws) -> Estimates:
+    x, middle = (
+        clip_for_cubes(knots(sample)),
+        (plan.of_draw((sample.size - 1) // 2) + plan.of_draw(sample.size // 2)) / 2,
+    )
     return _with_variance(sample, matmul(x, middle), matmul(x, _deviation_weights(sample, plan)))
 
 
-def _median_by_rows(sample: Sample, plan: SmoothPlan) -> Estimates:
+def _median_by_rows(sample: Sample, plan: SmoothDraws) -> Estimates:
     """Every draw enters the deviation, so that stays a product."""
-    draws = plan.rows(x := tame(knots(sample)))
+    draws = plan.rows(x := clip_for_cubes(knots(sample)))
     median = (draws((sample.size - 1) // 2) + draws(sample.size // 2)) / 2
     return _with_variance(sample, median, matmul(stored(_deviation_weights(sample, plan).T), x))
 
 
-def smooth_median(sample: Sample, plan: SmoothPlan) -> Estimates:
+def smooth_median(sample: Sample, plan: SmoothDraws) -> Estimates:
     """The median and M² / n in each resample. The sample must be centered and scaled."""
     return by_rows_or_products(_median_by_rows, _median_by_products, sample, plan)

@@ -5,8 +5,9 @@ import pytest
 from jax import lax
 from scipy import stats
 
-from jaxanova.numerics import ordering, random, selection
-from jaxanova.numerics.arrays import inverse_root
+from jaxanova.kernels import ordering, selection
+from jaxanova.kernels.reductions import inverse_root
+from jaxanova.numerics import random
 from jaxanova.numerics.groups import Groups
 from tests.support import KEY, close, compiled, optimized
 

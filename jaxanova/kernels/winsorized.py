@@ -1,0 +1,82 @@
+"""Trimmed and Winsorized sums of all resamples: by matrix products, or on a CPU by adding rows.
+
+A resample of a sorted sample is a set of counts over its order statistics. The weights with
+which those enter a trimmed mean or a Winsorized moment depend on the counts alone, so all
+resamples are one product of x, x² or x³ with a weight matrix.
+"""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Protocol, TypeVar
+
+import jax.numpy as jnp
+from jaxtyping import Array, Int
+
+from jaxanova.kernels.arrays import cast, chosen, clip_for_cubes, matmul, steps, take
+from jaxanova.kernels.fusion import stored
+from jaxanova.kernels.reductions import count_at_most, sums
+from jaxanova.kernels.rows import by_rows_or_products, over_ranks, row_numbers
+from jaxanova.kernels.samples import Sample
+
+T = TypeVar("T")
+
+
+class Trimming(Protocol):
+    def kept_range(self, sample: Sample) -> tuple[Array, Array]: ...
+
+    def weights(self, reached: Array, sample: Sample) -> Array: ...
+
+
+_Counts = tuple[Sequence[Trimming], Int[Array, "width resamples"]]
+
+
+def _winsorizing_weights(running: Int[Array, "width resamples"], trimming: Trimming, sample: Sample) -> Array:
+    start, stop = trimming.kept_range(sample)
+    return cast(steps(jnp.where(running <= start, 0, jnp.where(running >= stop, sample.size, running))), sample.values)
+
+
+def _by_products(summarize: Callable[..., T], sample: Sample, plan: _Counts, choice: Array, kept: Array) -> T:
+    """The weights of all trimmings are stacked and the data zeroed under those not chosen.
+
+    The matrices then stay free of the data, so a batch still shares them.
+    """
+    (trimmings, running), x = plan, sample.values
+    if len(trimmings) > 1:
+        x = jnp.concatenate([jnp.where(choice == option, x, 0) for option in range(len(trimmings))])
+    trimmed = jnp.concatenate([trimming.weights(running, sample) for trimming in trimmings])
+    winsorized = jnp.concatenate([_winsorizing_weights(running, trimming, sample) for trimming in trimmings])
+    # One product for two powers reads the weights once. The third is apart, so that the plain test can drop it.
+    (first, second), third = matmul(jnp.stack([x, x * x]), winsorized), matmul(x * x * x, winsorized)
+    return summarize(sample, kept, matmul(x, trimmed), first, second, third)
+
+
+def _by_rows(summarize: Callable[..., T], span: int, sample: Sample, plan: _Counts, choice: Array, kept: Array) -> T:
+    """The Winsorized sums are those of the kept values, plus copies of the two at the ends."""
+    trimmings, running = plan
+    indices, (x, cubes) = count_at_most(running, len(running)), stored((sample.values, sample.values**3))
+    starts, stops = zip(*(trimming.kept_range(sample) for trimming in trimmings), strict=True)
+    start, stop = chosen(choice, starts), chosen(choice, stops)
+
+    def powers(ranks: Int[Array, " ranks"]) -> tuple[Array, ...]:
+        inside = cast((ranks[:, None, None] >= start) & (ranks[:, None, None] < stop), x)
+        inside, numbers = stored(inside) if len(trimmings) > 1 else inside, row_numbers(indices, ranks)
+        values = inside * take(x, numbers)
+        return *sums(values, values * values), stored((inside * take(cubes, numbers)).sum(0))
+
+    first, second, third = over_ranks(powers, functools.reduce(jnp.minimum, starts), span, piece=16)
+    ends = [chosen(choice, [take(x, take(indices, k - back)) for k in end]) for end, back in ((starts, 0), (stops, 1))]
+    low, high = stored(ends) if len(trimmings) > 1 else ends
+    below, above = cast(start, x) * low, cast(sample.size - stop, x) * high
+    winsorized = first + below + above, second + below * low + above * high, third + below * low**2 + above * high**2
+    return summarize(sample, kept, first * (1 / kept), *winsorized)
+
+
+def winsorized_sums(
+    summarize: Callable[..., T], sample: Sample, plan: _Counts, choice: Int[Array, ""], kept: Array, span: int
+) -> T:
+    """`summarize(sample, kept, trimmed mean, Σw, Σw², Σw³)` of resamples, given as running counts.
+
+    The trimming is the plan's number `choice`, and all of them together keep at most `span` ranks.
+    """
+    rows, products = functools.partial(_by_rows, summarize, span), functools.partial(_by_products, summarize)
+    return by_rows_or_products(rows, products, Sample(clip_for_cubes(sample.values), sample.size), plan, choice, kept)

@@ -1,0 +1,92 @@
+"""The ways to resample one group: the ordinary and the smooth bootstrap, and a user's own."""
+
+from collections.abc import Callable
+from typing import ClassVar
+
+import equinox as eqx
+import jax
+from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
+
+from jaxanova.errors import InputError, check_choice
+from jaxanova.estimators.base import Estimator, LinearEstimator, apply_user_function
+from jaxanova.kernels.arrays import matmul
+from jaxanova.kernels.ordering import sort
+from jaxanova.kernels.rows import map_sorted_resamples
+from jaxanova.kernels.smooth import SmoothDraws
+from jaxanova.numerics.draws import Draws, reached, sorted_indices
+from jaxanova.numerics.groups import Sample
+from jaxanova.numerics.random import subkey
+from jaxanova.numerics.settings import Module
+from jaxanova.resampling.plans import sorted_resamples, sorted_uniforms
+
+
+class Plan(Module):
+    """A way to resample one group, for the `plan` of a test.
+
+    A subclass implements `draw`. For more speed it can implement `resample` in its place.
+    """
+
+    # Whether `resample` reads only a sample's first `size` values, and moves with the data.
+    accepts_padding: ClassVar[bool] = False
+
+    def draw(self, key: PRNGKeyArray, x: Float[Array, " n"]) -> Float[Array, " n"]:
+        """One resample of a sorted vector, in any order."""
+        raise InputError(f"{type(self).__name__} must define draw(self, key, x), which returns a resample of x.")
+
+    def resample(self, sample: Sample, draws: Draws, stream: ArrayLike) -> Sample:
+        """All the resamples of `draws`, sorted, along a second axis."""
+
+        def draw(key: PRNGKeyArray) -> Array:
+            return apply_user_function(self.draw, "plan", (sample.width,), key, sample.values, like=sample.values)
+
+        return Sample(sort(jax.vmap(draw, out_axes=1)(subkey(draws.key, stream, draws.numbers))), sample.size)
+
+    def estimates(
+        self, estimator: Estimator, sample: Sample, draws: Draws, stream: ArrayLike
+    ) -> Float[Array, " resamples"]:
+        """The estimate from each resample."""
+        return estimator.on_sorted(self.resample(sample, draws, stream))
+
+
+class Ordinary(Plan):
+    """Efron's bootstrap: n values drawn with replacement. A linear estimator's resamples are one matrix product."""
+
+    accepts_padding = True
+
+    def resample(self, sample: Sample, draws: Draws, stream: ArrayLike) -> Sample:
+        return sorted_resamples(draws, stream, sample)
+
+    def estimates(
+        self, estimator: Estimator, sample: Sample, draws: Draws, stream: ArrayLike
+    ) -> Float[Array, " resamples"]:
+        if isinstance(estimator, LinearEstimator):
+            return matmul(sample.values, estimator.weights(reached(draws, stream, sample), sample))
+        return map_sorted_resamples(estimator.formula(sample), sample, sorted_indices(draws, stream, sample))
+
+
+class Smooth(Plan):
+    """The bootstrap of Babu, Padmanabhan & Puri (1999), which draws along the line through the order statistics."""
+
+    accepts_padding = True
+
+    def resample(self, sample: Sample, draws: Draws, stream: ArrayLike) -> Sample:
+        return SmoothDraws.at(sorted_uniforms(draws, stream, sample), sample).values(sample)
+
+
+class _FunctionPlan(Plan):
+    function: Callable[[PRNGKeyArray, Array], Array] = eqx.field(static=True)
+
+    def draw(self, key: PRNGKeyArray, x: Float[Array, " n"]) -> Float[Array, " n"]:
+        return self.function(key, x)
+
+
+PlanLike = str | Plan | Callable[[PRNGKeyArray, Array], Array]
+
+
+def as_plan(plan: PlanLike) -> Plan:
+    if isinstance(plan, type):
+        raise InputError(f"{plan.__name__} is a class. Make a plan from it: {plan.__name__}().")
+    if isinstance(plan, Plan) or callable(plan):
+        return plan if isinstance(plan, Plan) else _FunctionPlan(plan)
+    check_choice("plan", plan, ("ordinary", "smooth"))
+    return Ordinary() if plan == "ordinary" else Smooth()
