@@ -20,10 +20,12 @@ from jaxanova.distributions.families import (
     Weibull,
 )
 from jaxanova.distributions.locations import population_location
+from jaxanova.distributions.tied import Binary, Ratings, ZeroInflated
 
 __all__ = [
     "Angular",
     "Beta",
+    "Binary",
     "Cauchy",
     "ChiSquare",
     "ContaminatedNormal",
@@ -37,8 +39,10 @@ __all__ = [
     "Mixture",
     "Normal",
     "Poisson",
+    "Ratings",
     "StudentT",
     "Uniform",
     "Weibull",
+    "ZeroInflated",
     "population_location",
 ]

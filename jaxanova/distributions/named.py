@@ -3,12 +3,12 @@
 import dataclasses
 from typing import Any
 
-from jaxanova.distributions import families
+from jaxanova.distributions import families, tied
 from jaxanova.distributions.base import Adjusted, Distribution, Empirical, Sampler
 from jaxanova.distributions.from_scipy import is_from_scipy, tabulated
 from jaxanova.errors import InputError, unknown
 
-_KINDS: list[Any] = [*filter(dataclasses.is_dataclass, vars(families).values()), Empirical]
+_KINDS: list[Any] = [*filter(dataclasses.is_dataclass, (vars(families) | vars(tied)).values()), Empirical]
 _CLASSES = {kind.name: kind for kind in _KINDS} | {"chi2": families.ChiSquare}
 _ADJUSTMENTS = {"shift": "shift", "scale": "scale", "label": "title"}
 

@@ -50,6 +50,11 @@ RECIPES: dict[str, Recipe] = {
     "skipped-mahalanobis": _recipe("MultivariateTest", estimator="skipped", statistic="mahalanobis", form="scores"),
     "skipped-grand-mean": _recipe("MultivariateTest", estimator="skipped", statistic="grand-mean"),
     "depth-trimmed-q": _recipe("MultivariateTest", estimator="depth-trimmed", statistic="q"),
+    # The default, and the tests that it adds to the papers': Box (1954); Brunner, Dette & Munk (1997)
+    "auto": _recipe("Auto"),
+    "box": _recipe("Box"),
+    "box-weighted": _recipe("Box", weighted=True),
+    "WJJB10-monotone": _recipe("MonotoneJohnson", trim=0.1, bootstrap=True),
     # Classical comparators, and tests of spread
     "classic-f": _recipe("ClassicF"),
     "linear-trend": _recipe("LinearTrend"),

@@ -59,6 +59,20 @@ WELCH_JAMES = Wording(
     "groups, Joint Statistical Meetings, New York; Johansen (1980), Biometrika 67, 85–92.",
     lambda test: _BOOTSTRAP_T[test.interval] if test.bootstrap else "studentized maximum modulus",
 )
+MONOTONE_JOHNSON = WELCH_JAMES._replace(
+    description=lambda test: f"{'Bootstrap ' * test.bootstrap}Welch–James test with Johnson's correction made monotone"
+)
+BOX = Wording(
+    lambda test: f"{'Weighted ' * test.weighted}Box-type test",
+    "Box (1954), Annals of Mathematical Statistics 25, 290–302; Brunner, Dette & Munk (1997), Journal of the "
+    "American Statistical Association 92, 1494–1502.",
+    "studentized maximum modulus",
+)
+AUTO = Wording(
+    "The default: bootstrap Welch–James or a Box-type test, by the design",
+    f"{WELCH_JAMES.citation} {BOX.citation}",
+    "bootstrap max-t or studentized maximum modulus",
+)
 BOOTSTRAP = Wording(
     lambda test: f"{'Smooth b' if test.plan == 'smooth' else 'B'}ootstrap test{_DEPTHS.get(str(test.statistic), '')}",
     _WILCOX,
