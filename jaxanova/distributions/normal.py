@@ -9,8 +9,8 @@ import numpy as np
 from jaxtyping import Array, Float
 from scipy import special
 
+from jaxanova.kernels.fusion import on_cpu
 from jaxanova.numerics import tables
-from jaxanova.numerics.arrays import on_cpu
 
 _MANTISSA_BITS, _EXPONENT_BIAS = 52, 1023
 _PIECE_BITS, _DEGREE = 6, 6

@@ -16,6 +16,7 @@ from jaxanova.estimators.quantiles import (
     median,
     median_standard_error,
 )
+from jaxanova.estimators.sensitivity import derivative_misleads, influence, standard_error
 from jaxanova.estimators.shape import skewness, tail_weight
 from jaxanova.estimators.trimming import TrimmedMean, trimmed_mean, trimmed_standard_error, winsorized_variance
 from jaxanova.estimators.weighted import LEstimator
@@ -34,8 +35,10 @@ __all__ = [
     "Quantile",
     "Sample",
     "TrimmedMean",
+    "derivative_misleads",
     "harrell_davis",
     "huber",
+    "influence",
     "mad",
     "median",
     "median_standard_error",
@@ -43,6 +46,7 @@ __all__ = [
     "multivariate",
     "one_step",
     "skewness",
+    "standard_error",
     "tail_weight",
     "trimmed_mean",
     "trimmed_standard_error",

@@ -13,9 +13,11 @@ from jaxanova.kernels.arrays import as_float, cast, positions, steps
 from jaxanova.kernels.presorted import Presorted
 from jaxanova.numerics.groups import Sample
 from jaxanova.numerics.settings import Module
+from jaxanova.runtime import programs
+from jaxanova.runtime.user_code import note_call
 
 
-@eqx.filter_jit
+@programs.jit
 def _measured(measure: Callable[..., Array], x: Array, *settings: object) -> Array:
     return jnp.where(jnp.isnan(x).any(), jnp.nan, measure(Sample.of(x), *settings))
 
@@ -97,7 +99,7 @@ class FunctionEstimator(Estimator):
         return "values of your estimator" if name == "<lambda>" else f"values of {name}"
 
     def estimate(self, x: Float[Array, " n"]) -> Float[Array, ""]:
-        return with_arrays(self.function, self.arrays)(x)
+        return apply_user_function(with_arrays(self.function, self.arrays), "estimator", (), x)
 
 
 def without_arrays(function: Callable[..., ArrayLike]) -> tuple[Callable[..., ArrayLike], PyTree]:
@@ -114,6 +116,7 @@ def apply_user_function(
     function: Callable[..., ArrayLike], role: str, shape: tuple[int, ...], *arguments: Any, like: Any = None
 ) -> Array:
     """Call a user's function under tracing, and explain the two mistakes that are easy to make."""
+    note_call(function, *arguments)
     try:
         value = jnp.asarray(function(*arguments))
     except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:

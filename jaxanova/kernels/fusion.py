@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
 from jaxtyping import Array, Bool
@@ -71,3 +72,9 @@ def until_settled(step: Callable[[Array, T], tuple[T, Array]], x: Array, start: 
         ]
 
     return differentiated_as(plain, stopping)(x, (start, jnp.array(True), jnp.int32(0)))
+
+
+def at_run_time(constant: np.ndarray) -> Array:
+    """A constant that XLA cannot see, or it would work out all that follows while compiling, which is far slower."""
+    zero = lax.while_loop(lambda x: x > 0, lambda x: x // 3, jnp.int32(9))
+    return jnp.asarray(constant) + zero.astype(constant.dtype)

@@ -90,11 +90,19 @@ def _fold_batch_into_columns(batch: int, _: object, x: Array) -> tuple[Array, bo
     return jnp.moveaxis(ordered.reshape(x.shape[1], batch, -1), 1, 0), True
 
 
+def _permuted_into_order(x: Shaped[Array, "n batch"]) -> Shaped[Array, "n batch"]:
+    """The sort that derivatives follow. For short columns, comparing all pairs beats sorting with indices."""
+    if len(x) > FUSED_LENGTH:
+        return lax.sort(x, dimension=0)
+    index = positions(x)
+    ranks = stored(count((x[:, None] < x) | ((x[:, None] == x) & (index[:, None] < index))))
+    return jnp.where(ranks[:, None] == index, x[:, None], 0).sum(0, dtype=x.dtype)
+
+
 @jax.jit
 def sort_first_axis(x: Shaped[Array, "n ..."]) -> Shaped[Array, "n ..."]:
     """The result is unspecified for a column that holds NaN."""
-    plain = functools.partial(lax.sort, dimension=0)
-    return differentiated_as(plain, _sort_columns)(x.reshape(len(x), -1)).reshape(x.shape)
+    return differentiated_as(_permuted_into_order, _sort_columns)(x.reshape(len(x), -1)).reshape(x.shape)
 
 
 # `presorted` knows the call by its longer name.

@@ -49,7 +49,10 @@ def fold(combine: Callable[[Array, Array], Array], x: Array) -> Array:
             return lax.reduce(x, np.array(np.inf if combine is smaller else -np.inf, x.dtype), combine, (0,))
         return (lax.reduce_sum if combine is jnp.add else lax.reduce_max)(x, (0,))
 
-    return in_pieces(reduce, combine, x)
+    fused = functools.partial(in_pieces, reduce, combine)
+    if combine not in (larger, smaller):
+        return fused(x)
+    return differentiated_as(lambda x: x.min(0) if combine is smaller else x.max(0), fused)(x)
 
 
 def count(flags: Bool[Array, "n ..."], compared: Array | None = None) -> Int[Array, "..."]:
@@ -65,10 +68,15 @@ def count_bytes(flags: Bool[Array, "n ..."]) -> Int[Array, "..."]:
 
 def sums(*terms: Array) -> tuple[Array, ...]:
     """Several sums along the first axis, in one pass that stores none of the terms if it is short."""
-    if len(terms[0]) > FUSED_LENGTH:
+
+    def plain(*terms: Array) -> tuple[Array, ...]:
         return tuple(term.sum(0) for term in terms)
-    zeros = tuple(np.zeros((), term.dtype) for term in terms)
-    return lax.reduce(terms, zeros, lambda left, right: tuple(map(lax.add, left, right)), (0,))
+
+    def in_one_pass(*terms: Array) -> tuple[Array, ...]:
+        zeros = tuple(np.zeros((), term.dtype) for term in terms)
+        return tuple(lax.reduce(terms, zeros, lambda left, right: tuple(map(lax.add, left, right)), (0,)))
+
+    return plain(*terms) if len(terms[0]) > FUSED_LENGTH else differentiated_as(plain, in_one_pass)(*terms)
 
 
 def total(x: Array) -> Array:

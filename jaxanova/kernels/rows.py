@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, ArrayLike, Float, Int, PyTree
+from jaxtyping import Array, ArrayLike, Int, PyTree
 
 from jaxanova.kernels.arrays import take
 from jaxanova.kernels.batching import across_data_sets, one_at_a_time
@@ -64,21 +64,19 @@ def over_ranks(
     return [functools.reduce(jnp.add, terms) for terms in zip(*parts, strict=True)]
 
 
-def map_sorted_resamples(
-    formula: Callable[[Sample], Array], sample: Sample, indices: Int[Array, "width resamples"]
-) -> Float[Array, " resamples"]:
+def map_sorted_resamples(formula: Callable[[Sample], T], sample: Sample, indices: Int[Array, "width resamples"]) -> T:
     """`formula`, a pytree that closes over nothing traced, of the resamples at sorted `indices`."""
 
-    def all_at_once(sample: Sample, plan: tuple[Callable[[Sample], Array], Array]) -> Array:
+    def all_at_once(sample: Sample, plan: tuple[Callable[[Sample], T], Array]) -> T:
         return plan[0](Sample(sample.gathered(plan[1]), sample.size))
 
-    def a_few_at_a_time(sample: Sample, plan: tuple[Callable[[Sample], Array], Array]) -> Array:
+    def a_few_at_a_time(sample: Sample, plan: tuple[Callable[[Sample], T], Array]) -> T:
         """Eight resamples of all data sets stay in the cache."""
         formula, indices = plan
         resamples = indices.shape[1]
         batches = jnp.pad(indices, ((0, 0), (0, -resamples % 8))).reshape(sample.width, -1, 8).swapaxes(0, 1)
         estimates = lax.map(lambda batch: all_at_once(sample, (formula, batch)), batches)
-        return estimates.reshape(-1, sample.values.shape[-1])[:resamples]
+        return jax.tree.map(lambda x: x.reshape(-1, sample.values.shape[-1])[:resamples], estimates)
 
     return by_rows_or_products(
         a_few_at_a_time, functools.partial(one_at_a_time, all_at_once), sample, (formula, indices)

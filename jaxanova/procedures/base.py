@@ -31,6 +31,7 @@ from jaxanova.procedures.questions import (
 from jaxanova.procedures.results import Comparisons, Faults, Result, stack_results
 from jaxanova.procedures.wording import Described
 from jaxanova.resampling.pvalues import RULES, doubled
+from jaxanova.runtime import programs
 from jaxanova.statistics.contrasts import all_pairs
 
 T = TypeVar("T")
@@ -256,7 +257,7 @@ def finished(procedure: Procedure, outcome: Result | Comparisons) -> Result | Co
     return outcome
 
 
-@eqx.filter_jit
+@programs.jit
 def _computed(procedure: Procedure, question: Question, data: Data, key: Any) -> Any:
     data, question = prepared(data, question)
     return finished(procedure, question.compute(procedure, data, key))

@@ -91,7 +91,7 @@ def _fit_cells(cells: Cells, trimming: TrimmedMean) -> TrimmedFit[Moments]:
 def as_moments(data: Data, summaries: Summary | list[Summary] | Moments) -> Moments:
     """Independent groups and repeated measures alike."""
     if isinstance(summaries, list) and isinstance(data, Groups):
-        summaries = data.join(summaries)
+        summaries = summaries[0] if len(summaries) == 1 else data.join(summaries)
     return Moments.from_summary(summaries) if isinstance(summaries, Summary) else summaries  # type: ignore[return-value]
 
 

@@ -1,31 +1,36 @@
-"""The Welch–James family: means or trimmed means, any crossed design, with or without the bootstrap."""
+"""The Welch–James family: any estimator, any crossed design, with or without the bootstrap."""
 
 import functools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Int
 
 from jaxanova.errors import InputError
+from jaxanova.estimators import named
+from jaxanova.estimators.base import Estimator
 from jaxanova.estimators.shape import symmetry
 from jaxanova.estimators.trimming import Summary, TrimmedMean
 from jaxanova.kernels.arrays import cast
 from jaxanova.kernels.batching import on_last_axis
 from jaxanova.numerics.draws import Draws
 from jaxanova.numerics.groups import Groups
-from jaxanova.numerics.settings import Scalar, flag, one_of, share
+from jaxanova.numerics.settings import Scalar, flag, one_of, option, share
 from jaxanova.numerics.status import Status
 from jaxanova.numerics.studentized import modulus_quantile, modulus_tail
 from jaxanova.numerics.tails import f_tail
 from jaxanova.procedures import wording
 from jaxanova.procedures.base import CROSSED, ONE_WAY
 from jaxanova.procedures.families import bootstrap_t_family, t_family
+from jaxanova.procedures.influence_fit import fit_estimator
 from jaxanova.procedures.questions import Data
 from jaxanova.procedures.results import Choice, Comparisons, Result, result, stack_results
 from jaxanova.procedures.stages import Staged
 from jaxanova.procedures.trimmed_fit import TrimmedFit, as_moments, fit_trimmed
+from jaxanova.resampling.bootstraps import Ordinary, PlanLike, as_plan
 from jaxanova.resampling.plans import Resamples
 from jaxanova.resampling.pvalues import pvalue, studentize
 from jaxanova.statistics import welch_james
@@ -40,36 +45,69 @@ class _Fit(NamedTuple):
     cost: int
 
 
+def _as_estimator(estimator: object, **settings: Scalar) -> Estimator | None:
+    return None if estimator is None else named.as_estimator(estimator, **settings)
+
+
 class WelchJames(Staged[_Fit]):
-    """Tests that trimmed means are equal, without assuming equal variances.
+    """Tests that trimmed means, or the values of any `estimator`, are equal, without assuming equal variances.
 
     With `one_sided_trim`, a symmetry test decides between `trim` from each tail and that share
     from the long tail alone. The bootstrap centers each cell and keeps the trimming fixed.
+
+    An estimator's standard error comes from its derivative, unless that misleads; it is then a
+    bootstrap error, and `details["bootstrap_error"]` is true. `standard_error` can demand either.
     """
 
+    estimator: Estimator | None = eqx.field(default=None, kw_only=True, converter=_as_estimator)
     trim: Scalar = share(0.2)
     one_sided_trim: Scalar | None = share(None)
     correction: str = one_of(*CORRECTIONS)
     bootstrap: bool = flag(False)
-    # The last two shape the comparisons of the bootstrap alone.
+    plan: PlanLike = option("ordinary")
+    # "equal-tailed" and "winsorized" shape the comparisons of the bootstrap alone.
     interval: str = one_of("symmetric", "equal-tailed")
-    standard_error: str = one_of("yuen", "winsorized")
+    standard_error: str = one_of("yuen", "winsorized", "derivative", "bootstrap")
 
     wording = wording.WELCH_JAMES
+    estimator_options = named.SETTINGS
     evaluation_options = ("correction", "bootstrap", "interval")
 
     def __check_init__(self) -> None:
-        fixed_bootstrap = self.bootstrap and self.one_sided_trim is None
-        if (self.interval == "equal-tailed" or self.standard_error == "winsorized") and not fixed_bootstrap:
+        fixed_trim, by_bootstrap = (
+            self.one_sided_trim is None,
+            self.interval == "equal-tailed" or as_plan(self.plan) != Ordinary(),
+        )
+        if (by_bootstrap or self.standard_error == "winsorized") and not (self.bootstrap and fixed_trim):
             raise InputError(
-                "interval and standard_error need the bootstrap and a fixed trim. Use a method such as WJB20."
+                "interval, plan and standard_error='winsorized' need the bootstrap and a fixed trim. "
+                "Use a method such as WJB20."
             )
+        if self.estimator is not None and not (fixed_trim and isinstance(self.trim, int | float) and self.trim == 0):
+            raise InputError(
+                "An estimator takes the place of the trimming. Use a method without any, such as WJ or WJB."
+            )
+        if self.standard_error == "winsorized" and (self.estimator is not None or self._by_influence):
+            raise InputError("standard_error='winsorized' is for a trim with the ordinary plan. Leave it out.")
+        if self._by_influence and not fixed_trim:
+            raise InputError(f"standard_error={self.standard_error!r} needs a fixed trim. Use a method such as WJB20.")
+
+    @property
+    def _by_influence(self) -> bool:
+        """Trimmed means have a formula for their error, and a faster way to resample it."""
+        is_usual = self.standard_error in ("yuen", "winsorized") and as_plan(self.plan) == Ordinary()
+        return not (is_usual and type(self.estimands[0]) is TrimmedMean)
+
+    @property
+    def accepts_padding(self) -> bool:
+        return self.estimands[0].accepts_padding and as_plan(self.plan).accepts_padding
 
     @property
     def designs(self) -> dict[str, tuple[str, ...]]:
         if self.correction != "none":
             return {"anova": ONE_WAY}
         designs = (*CROSSED, "multivariate") if self.one_sided_trim is None else ONE_WAY
+        designs = designs if as_plan(self.plan) == Ordinary() else CROSSED[:2]
         return {"anova": designs, "pairwise": designs}
 
     @property
@@ -77,7 +115,9 @@ class WelchJames(Staged[_Fit]):
         return "single-step" if self.bootstrap else "hochberg"
 
     @property
-    def estimands(self) -> tuple[TrimmedMean, ...]:
+    def estimands(self) -> tuple[Estimator, ...]:
+        if self.estimator is not None:
+            return (self.estimator,)
         if self.one_sided_trim is None:
             return (TrimmedMean(self.trim),)
         return (
@@ -104,8 +144,13 @@ class WelchJames(Staged[_Fit]):
         return {"choice": shape.direction, "details": {"Q1": shape.skewness, "Q2": shape.tail_weight}}
 
     def fit(self, data: Data) -> _Fit:
-        shared = self._choice(data)
-        summaries = fit_trimmed(data, self.estimands, shared["choice"])
+        if self._by_influence:
+            method = "auto" if self.standard_error == "yuen" else self.standard_error
+            summaries, fell_back = fit_estimator(data, self.estimands[0], as_plan(self.plan), method)
+            shared: Choice = {"choice": 0, "details": {"bootstrap_error": fell_back}}
+        else:
+            shared = self._choice(data)
+            summaries = fit_trimmed(data, self.estimands, shared["choice"])  # type: ignore[arg-type]
         return _Fit(data, summaries, shared, summaries.resample, summaries.cost)
 
     def _f_test(

@@ -1,7 +1,7 @@
 """The ways to resample one group: the ordinary and the smooth bootstrap, and a user's own."""
 
 from collections.abc import Callable
-from typing import ClassVar
+from typing import ClassVar, TypeVar
 
 import equinox as eqx
 import jax
@@ -18,6 +18,8 @@ from jaxanova.numerics.groups import Sample
 from jaxanova.numerics.random import subkey
 from jaxanova.numerics.settings import Module
 from jaxanova.resampling.plans import sorted_resamples, sorted_uniforms
+
+T = TypeVar("T")
 
 
 class Plan(Module):
@@ -41,11 +43,15 @@ class Plan(Module):
 
         return Sample(sort(jax.vmap(draw, out_axes=1)(subkey(draws.key, stream, draws.numbers))), sample.size)
 
+    def map(self, formula: Callable[[Sample], T], sample: Sample, draws: Draws, stream: ArrayLike) -> T:
+        """`formula`, a pytree that closes over nothing traced, of the resamples."""
+        return formula(self.resample(sample, draws, stream))
+
     def estimates(
         self, estimator: Estimator, sample: Sample, draws: Draws, stream: ArrayLike
     ) -> Float[Array, " resamples"]:
         """The estimate from each resample."""
-        return estimator.on_sorted(self.resample(sample, draws, stream))
+        return self.map(estimator.formula(sample), sample, draws, stream)
 
 
 class Ordinary(Plan):
@@ -61,7 +67,10 @@ class Ordinary(Plan):
     ) -> Float[Array, " resamples"]:
         if isinstance(estimator, LinearEstimator):
             return matmul(sample.values, estimator.weights(reached(draws, stream, sample), sample))
-        return map_sorted_resamples(estimator.formula(sample), sample, sorted_indices(draws, stream, sample))
+        return super().estimates(estimator, sample, draws, stream)
+
+    def map(self, formula: Callable[[Sample], T], sample: Sample, draws: Draws, stream: ArrayLike) -> T:
+        return map_sorted_resamples(formula, sample, sorted_indices(draws, stream, sample))
 
 
 class Smooth(Plan):
@@ -77,7 +86,7 @@ class _FunctionPlan(Plan):
     function: Callable[[PRNGKeyArray, Array], Array] = eqx.field(static=True)
 
     def draw(self, key: PRNGKeyArray, x: Float[Array, " n"]) -> Float[Array, " n"]:
-        return self.function(key, x)
+        return apply_user_function(self.function, "plan", x.shape, key, x, like=x)
 
 
 PlanLike = str | Plan | Callable[[PRNGKeyArray, Array], Array]

@@ -10,7 +10,7 @@ from jaxtyping import Array, ArrayLike, DTypeLike, Float, Int, UInt32
 
 from jaxanova.distributions.base import Distribution, checked_sample, traced_sampling
 from jaxanova.distributions.sampling import Sampling, Slots
-from jaxanova.numerics.arrays import matmul
+from jaxanova.kernels.arrays import matmul
 from jaxanova.numerics.random import subkey
 from jaxanova.runtime.batching import fill
 from jaxanova.simulation.conditions import Condition

@@ -9,7 +9,7 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, DTypeLike, Float, Int, PRNGKeyArray, UInt32
 
 from jaxanova.decisions.layout import Layout
-from jaxanova.numerics.arrays import take
+from jaxanova.kernels.arrays import take
 from jaxanova.numerics.groups import Groups
 from jaxanova.numerics.random import subkey
 from jaxanova.numerics.sharing import sharing
@@ -100,7 +100,7 @@ class Trial(NamedTuple):
         used = [jnp.arange(len(cell), dtype=jnp.int32) < self.sizes[j] for j, cell in enumerate(cells)]
         finite = (jnp.isfinite(jnp.concatenate(cells)) | ~jnp.concatenate(used)).all()
         vectors = [jnp.where(valid, cell, jnp.inf) for valid, cell in zip(used, cells, strict=True)]
-        return Groups._of_leading(vectors, self.sizes, finite)
+        return Groups.from_leading(vectors, self.sizes, finite)
 
     def data(self, draws: Float[Array, "subjects measures"]) -> Data:
         """Center, scale and shift. Independent groups are sorted first, since none of that reorders them."""

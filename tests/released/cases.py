@@ -181,7 +181,9 @@ def write(pinned):
     def section(entries):
         return ",\n".join(f"  {json.dumps(name)}: {json.dumps(value)}" for name, value in entries.items())
 
-    PINNED.write_text("{\n" + ",\n".join(f'"{name}": {{\n{section(part)}\n}}' for name, part in pinned.items()) + "\n}\n")
+    PINNED.write_text(
+        "{\n" + ",\n".join(f'"{name}": {{\n{section(part)}\n}}' for name, part in pinned.items()) + "\n}\n"
+    )
 
 
 if __name__ == "__main__":

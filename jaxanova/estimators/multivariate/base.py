@@ -18,6 +18,7 @@ from jaxanova.kernels.reductions import count
 from jaxanova.numerics.groups import Sample
 from jaxanova.numerics.random import key_from_seed
 from jaxanova.numerics.settings import Module
+from jaxanova.runtime import programs
 
 # Maps the first, independent columns of rank-deficient data to all of them.
 Basis = Float[np.ndarray, "columns rank"] | None
@@ -94,8 +95,13 @@ class MultivariateEstimator(Module):
 
     def __call__(self, x: ArrayLike, *, key: PRNGKeyArray | None = None) -> Float[Array, " p"]:
         x = as_rows(x)
-        center = eqx.filter_jit(self.fit)(x, jnp.asarray(key_from_seed(0)) if key is None else key).center
+        center = _fitted(self, x, jnp.asarray(key_from_seed(0)) if key is None else key).center
         return jnp.where(jnp.isfinite(x).all(), center, jnp.nan)
+
+
+@programs.jit
+def _fitted(estimator: MultivariateEstimator, x: Array, key: PRNGKeyArray) -> Fit:
+    return estimator.fit(x, key)
 
 
 class Marginal(MultivariateEstimator):
@@ -126,4 +132,4 @@ class MatrixFunction(MultivariateEstimator):
         return "values of your estimator"
 
     def estimate(self, x: Float[Array, "n p"]) -> Float[Array, " p"]:
-        return with_arrays(self.function, self.arrays)(x)
+        return apply_user_function(with_arrays(self.function, self.arrays), "estimator", x.shape[1:], x)

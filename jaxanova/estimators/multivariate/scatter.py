@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray
 
@@ -10,6 +9,7 @@ from jaxanova.estimators.multivariate.base import Basis, Fit, MultivariateEstima
 from jaxanova.kernels.arrays import cast, clip_for_cubes, matmul, positive_or_one
 from jaxanova.numerics.linalg import mahalanobis_many
 from jaxanova.numerics.random import key_from_seed
+from jaxanova.runtime import programs
 
 
 class Scatter(NamedTuple):
@@ -46,7 +46,7 @@ class ScatterEstimator(MultivariateEstimator):
         """The center, the covariance, the rows that were kept, and whether the fit was singular."""
         return self._scatter(as_rows(x), key)
 
-    @eqx.filter_jit
+    @programs.jit
     def _scatter(self, x: Float[Array, "n p"], key: PRNGKeyArray | None) -> Scatter:
         median, mad = median_and_mad(x)
         unit = positive_or_one(jnp.where(mad > 0, mad, jnp.abs(x - median).mean(0)))
