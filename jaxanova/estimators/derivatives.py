@@ -79,7 +79,7 @@ def _holds_on_pilots(estimator: Estimator, n: int, dtype: DTypeLike) -> Bool[Arr
     weights = jnp.abs(gradient[..., 0])
     lost = 1 - _between_neighbors(weights).sum(0) / weights.sum(0)
     rounding = 4 * float(jnp.finfo(dtype).eps) * jnp.abs(estimates).sum(-1)
-    holds = (missed <= 0.05 * movement + rounding) & (lost <= min(max(4 / n, 0.1), 0.45) + (n < 3))
+    holds = (missed <= 0.035 * movement + rounding) & (lost <= min(max(4 / n, 0.1), 0.45) + (n < 3))
     defined = jnp.isfinite(estimates).all(-1)
     return (holds | ~defined).all() & defined.any()
 
