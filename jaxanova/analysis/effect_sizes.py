@@ -16,6 +16,7 @@ from jaxanova.runtime import programs
 from jaxanova.runtime.devices import is_short, widest_dtype
 from jaxanova.statistics.effect_sizes import STANDARDIZERS
 from jaxanova.tables.design import Design, read_design
+from jaxanova.tables.rounding import tie_cells
 
 # ξ sorts every resample, which costs about so many passes over it.
 _SORTING = 10
@@ -33,11 +34,21 @@ _MEANINGS = {
         "0.15, 0.35 and 0.5 count as small, medium and large."
     ),
 }
+_PAIRED = (
+    "AKP is the trimmed mean of the differences a − b in their rescaled Winsorized standard deviations; on normal "
+    "data it is Cohen's d_z. It grows with the correlation, so it cannot be compared with that of independent groups."
+)
 
 
 def _padded(x: np.ndarray) -> Sample:
     values: Any = np.pad(x, (0, padded_width(len(x)) - len(x)), "edge")
     return Sample(values, np.int32(len(x)))
+
+
+def _against_zero(differences: np.ndarray) -> tuple[Sample, Sample]:
+    """Paired AKP is that of the differences against a constant 0, in their own spread."""
+    ordered = np.sort(tie_cells([differences[:, None]])[0][0][:, 0]).astype(widest_dtype())
+    return _padded(ordered), _padded(np.zeros(2, ordered.dtype))
 
 
 def _record(a: Any, b: Any, measure: str, values: Any) -> Record:
@@ -87,12 +98,13 @@ def effect_size(
     select: Any = None,
     exclude: Any = None,
 ) -> Report:
-    """Robust effect sizes for independent groups, with percentile-bootstrap intervals.
+    """Robust effect sizes for independent groups or repeated measures, with percentile-bootstrap intervals.
 
     Parameters
     ----------
     measure
-        "akp" gives a robust Cohen's d for each pair, or for each group against `control`.
+        "akp" gives a robust Cohen's d for each pair, or for each group against `control`. For
+        repeated measures it is a robust d_z: the differences' trimmed mean over their spread.
         "xi" gives one explanatory measure for all groups; its lower limit is 0 unless the
         Welch–James test rejects.
     standardizer
@@ -108,16 +120,31 @@ def effect_size(
     design = read_design(
         data, dv, between, within, subject, order, groups=groups, aggregate=aggregate, select=select, exclude=exclude
     )
-    if design.layout.kind != "one-way" or (measure == "xi" and control is not None):
-        raise InputError("Effect sizes take one outcome and one between factor, and only 'akp' takes a control.")
-    choose_procedure("pairwise", design, "smooth-trimmed", n_resamples, {})  # for its limits on size
+    paired = design.layout.kind == "within"
+    if not paired and design.layout.kind != "one-way":
+        raise InputError(
+            "Effect sizes take one outcome and one factor. Keep one level of each other factor with select."
+        )
+    if measure == "xi" and (paired or control is not None):
+        raise InputError("Only the measure 'akp' takes a control or repeated measures.")
+    if paired and standardizer != "pooled":
+        raise InputError(
+            "Repeated measures are standardized by the spread of their differences. Leave standardizer out."
+        )
+    choose_procedure("pairwise", design, "WJB20" if paired else "smooth-trimmed", n_resamples, {})  # for its limits
     center = np.median(np.concatenate(design.vectors))
     groups, settings = [(x - center).astype(widest_dtype()) for x in design.vectors], (int(n_resamples), float(alpha))
     if measure == "xi":
         records = [_xi(design, groups, trim, bounded, *settings, int(seed))]
     else:
-        family, shared = design.layout.families(control=control)[0], (key_from_seed(int(seed)), trim, standardizer)
-        pairs = [(_padded(groups[row.argmax()]), _padded(groups[row.argmin()])) for row in family.rows]
+        family = design.layout.families(control=control)[0]
+        shared = (key_from_seed(int(seed)), trim, "first" if paired else standardizer)
+        pairs = [
+            _against_zero(design.cells[0] @ row)
+            if paired
+            else (_padded(groups[row.argmax()]), _padded(groups[row.argmin()]))
+            for row in family.rows
+        ]
         short = is_short(sum(x.width + y.width for x, y in pairs) * n_resamples)
         records = [
             _record(a, b, "akp", programs.call(akp_interval, *pair, *shared, *settings, short=short))
@@ -133,7 +160,7 @@ def effect_size(
     )
     facts = {
         "Compared": quantity,
-        "Group sizes": ", ".join(f"{label}: {len(x)}" for label, x in zip(design.cell_labels, groups, strict=True)),
+        "Group sizes": ", ".join(f"{label}: {len(x)}" for label, x in zip(design.measure_labels, groups, strict=True)),
         "Intervals": f"{100 * (1 - alpha):g}% percentile bootstrap, each on its own (not simultaneous)",
         "Resamples": f"{n_resamples:,}, seed {seed}",
     }
@@ -144,7 +171,7 @@ def effect_size(
     table = Table(records, list(records[0]), ["a", "b"])
     return Report(
         f"Effect sizes: {design.outcome}",
-        f"{lead} {_MEANINGS[measure]}",
+        f"{lead} {_PAIRED if paired else _MEANINGS[measure]}",
         facts,
         warnings,
         _CITATIONS[measure],

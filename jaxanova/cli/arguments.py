@@ -15,10 +15,17 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "--within": {
         **_MANY,
         "metavar": "COLUMN",
-        "help": "repeated factors; without --dv, the columns of the repeated measures",
+        "help": "repeated factors; for a row per subject, their columns, or each factor as in side=L,R time=pre,post",
     },
     "--subject": {"metavar": "COLUMN", "help": "says whose row it is"},
     "--groups": {**_MANY, "metavar": "COLUMN", "help": "for a file with one column per independent group"},
+    "--aggregate": {"metavar": "NAME", "help": "join a subject's trials in a cell: mean, median, trimmed-mean, sum, …"},
+    "--select": {**_MANY, "metavar": "LEVEL", "help": "use only these levels; for any column, COLUMN=a,b"},
+    "--exclude": {
+        **_MANY,
+        "metavar": "LEVEL",
+        "help": "leave out these levels or subjects; for any column, COLUMN=a,b",
+    },
     "--order": {**_MANY, "metavar": "LEVEL", "help": "the levels in sequence; with several factors, FACTOR=a,b,c"},
     "--method": {"help": "a name from `jaxanova methods`"},
     "--methods": {**_MANY, "metavar": "METHOD", "help": "the candidates"},
@@ -76,15 +83,28 @@ _READING: dict[str, dict[str, Any]] = {
     "--decimal": {"choices": [".", ","], "help": "the decimal mark; detected by default"},
     "--sheet": {"help": "the worksheet's name"},
     "--header-row": {"type": int, "metavar": "N", "help": "the row of column names, counted from 1"},
+    "--no-header": {
+        "dest": "header",
+        "action": "store_const",
+        "const": False,
+        "help": "the first row is data, and the columns are called 1, 2, 3",
+    },
+    "--skip-rows": {**_MANY, "metavar": "ROW", "help": "leave out these rows of the file, such as 2 14-16"},
+    "--keep-rows": {**_MANY, "metavar": "ROW", "help": "these rows, or `all`, are data and not summaries or headings"},
     "--na": {**_MANY, "metavar": "TEXT", "help": "further marks for missing values, in any column"},
     "--similar-labels": {
         "choices": ["merge", "keep"],
-        "help": "what to do with labels that differ only by case or spaces",
+        "help": "what to do with labels that differ only by case or spaces, or as 1 does from 1.0",
     },
+    "--fill-down": {**_MANY, "metavar": "COLUMN", "help": "a label also holds for the empty cells below it"},
+    "--replicates": {"choices": ["pool", "first"], "help": "what to do with several columns under one heading"},
+    "--quotes": {"choices": ["honor", "ignore"], "help": "whether a quote can enclose delimiters and line breaks"},
+    "--pad-rows": {"action": "store_const", "const": True, "help": "short rows simply lack their last cells"},
 }
 
-_ONE_WAY = "--dv --between --groups --order"
-_DESIGN = f"{_ONE_WAY} --within --subject"
+_ROWS = "--subject --aggregate --select --exclude --order"
+_ONE_WAY = f"--dv --between --groups {_ROWS}"
+_DESIGN = f"--dv --between --within --groups {_ROWS}"
 _RANDOM = "--alpha --n-resamples --seed"
 _METHOD = f"--method --trim --option {_RANDOM}"
 _RUNNING = "--out --scheduler"
@@ -100,11 +120,11 @@ ANALYSES = {
     "describe": ("robust estimates, shape and suitable methods", f"{_DESIGN} --trim"),
     "effect-size": (
         "robust effect sizes with intervals",
-        f"{_ONE_WAY} --measure --standardizer --control --trim {_RANDOM}",
+        f"{_DESIGN} --measure --standardizer --control --trim {_RANDOM}",
     ),
     "anova-many": (
         "test many outcome columns at once",
-        f"--between --features --subject --order {_METHOD} --adjust --max-resamples --permute",
+        f"--between --features {_ROWS} {_METHOD} --adjust --max-resamples --permute",
     ),
     "calibrate": ("which test can I trust on these data?", f"{_ONE_WAY} --methods --shifts --replications {_RANDOM}"),
     "sample-size": (
@@ -153,7 +173,7 @@ def build_parser() -> argparse.ArgumentParser:
             command.add_argument(
                 "file",
                 nargs="?" if name == "sample-size" else None,
-                help="CSV, TSV, xlsx, Parquet, SPSS or Stata; - for standard input",
+                help="CSV, TSV, xlsx, Parquet, Feather, SPSS or Stata; - for standard input",
             )
             reading = command.add_argument_group("reading the file")
             for flag, settings in _READING.items():

@@ -1,18 +1,17 @@
 """What each command does with its flags."""
 
-import dataclasses
 import tomllib
 from typing import Any
 
 import jaxanova as ja
 from jaxanova.cli.arguments import ANALYSES
+from jaxanova.cli.reading import COLUMN_FLAGS, read_table
 from jaxanova.errors import InputError
 from jaxanova.reports.report import Report
 from jaxanova.reports.tables import Table, plain, to_csv
 
 Flags = dict[str, Any]
-_COLUMN_FLAGS = ("dv", "between", "within", "groups", "features")
-_RESERVED = {"data", "y", "labels", "subject", *_COLUMN_FLAGS}
+_RESERVED = {"data", "y", "labels", "subject", "select", "exclude", *COLUMN_FLAGS}
 
 
 def _toml_value(text: str) -> Any:
@@ -53,33 +52,11 @@ def _method_options(flags: Flags) -> Flags:
     return options | ({"trim": flags.pop("trim")} if "trim" in flags else {})
 
 
-def _read(flags: Flags) -> Any:
-    """The file's table, with the column flags turned into its own names."""
-    from jaxanova.tables.files import read_table
-    from jaxanova.tables.table import Settings
-
-    settings = Settings(
-        **{field.name: flags.pop(field.name) for field in dataclasses.fields(Settings) if field.name in flags}
-    )
-    named = [name for flag in _COLUMN_FLAGS for name in flags.get(flag, [])] + (
-        [flags["subject"]] if "subject" in flags else []
-    )
-    table = read_table(flags.pop("file"), named, settings)
-    if not named:
-        raise InputError(
-            "Say which columns to use, as in --dv OUTCOME --between GROUP. "
-            f"The file has: {', '.join(table.names[:30])}."
-        )
-    for flag in flags.keys() & set(_COLUMN_FLAGS):
-        flags[flag] = [table.resolve(name) for item in flags[flag] for name in table.split_names(item)]
-    return table
-
-
 def _analyze(command: str, flags: Flags) -> Report:
     options = _method_options(flags)
     if reserved := sorted(options.keys() & (_RESERVED | flags.keys())):
         raise InputError(f"{reserved[0]} is not an option of a method. See `jaxanova {command} --help` for its flags.")
-    table = data = _read(flags) if "file" in flags else None
+    table = read_table(flags)
     for flag in flags.keys() & {"shifts", "scales", "ratios"}:
         numbers = _numbers(flags.pop(flag), flag)
         flags["shift" if command == "calibrate" else flag] = (
@@ -90,39 +67,11 @@ def _analyze(command: str, flags: Flags) -> Report:
         flags["contrasts"] = given[0] if given == ["each-vs-rest"] else [_numbers([row], "contrast") for row in given]
     converters = {"order": _order, "methods": _split, "distribution": _toml_value}
     flags |= {name: convert(flags[name]) for name, convert in converters.items() if name in flags}  # type: ignore[operator]
-    if table and "groups" in flags:
-        if flags.keys() & {"dv", "between", "within", "subject"}:
-            raise InputError(
-                "--groups names one column per group, so leave out --dv, --between, --within and --subject."
-            )
-        data = {name: table.group(name) for name in flags.pop("groups")}
-    if table and command == "anova-many":
+    if command == "anova-many":
         if len(flags.get("between", [])) != 1:
             raise InputError("Name the one column of groups with --between.")
-        if "subject" in flags:
-            del table.data[table.resolve(flags.pop("subject"))]
         flags["labels"] = flags.pop("between")[0]
-    if table is None and (
-        stray := sorted(
-            flags.keys()
-            & {
-                "groups",
-                "dv",
-                "between",
-                "encoding",
-                "delimiter",
-                "decimal",
-                "sheet",
-                "header_row",
-                "na",
-                "similar_labels",
-            }
-        )
-    ):
-        raise InputError(f"--{stray[0].replace('_', '-')} needs a file of pilot data.")
-    report = getattr(ja, command.replace("-", "_"))(data, **flags, **options)
-    report.warnings[:] = dict.fromkeys([*(table.warnings if table else []), *report.warnings])
-    return report
+    return getattr(ja, command.replace("-", "_"))(table, **flags, **options)
 
 
 def _simulate(flags: Flags) -> Report:

@@ -1,5 +1,6 @@
 """The entry point: results go to standard output, and everything else to standard error."""
 
+import contextlib
 import gc
 import io
 import os
@@ -7,24 +8,45 @@ import sys
 from collections.abc import Sequence
 
 from jaxanova.cli.arguments import build_parser
-from jaxanova.errors import InputError
+from jaxanova.errors import ON_COMMAND_LINE, InputError
 from jaxanova.reports.tables import printable
 from jaxanova.runtime import cache
 
 _RENDERINGS = {"table": "__str__", "json": "to_json", "csv": "to_csv", "markdown": "to_markdown", "latex": "to_latex"}
 
 
+def _write(text: str, end: str = "\n") -> None:
+    try:
+        print(text, end=end, flush=True)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(
+            f"Cannot write the output: {error.strerror or error}. Free some space, or send it elsewhere."
+        ) from error
+
+
+def _complain(text: str) -> None:
+    # Standard error may be on the same full disk.
+    with contextlib.suppress(OSError):
+        print(text, file=sys.stderr, flush=True)
+
+
 def _run(arguments: Sequence[str] | None) -> None:
     parser = build_parser()
-    flags = {name: value for name, value in vars(parser.parse_args(arguments)).items() if value is not None}
+    try:
+        flags = {name: value for name, value in vars(parser.parse_args(arguments)).items() if value is not None}
+    except SystemExit:  # after --help or --version, whose text is still in the buffer
+        _write("", end="")
+        raise
     if "command" not in flags:
-        parser.print_help()
+        _write(parser.format_help().rstrip("\n"))
         return
     from jaxanova.cli import commands
 
     command = flags.pop("command")
     if command == "datasets":
-        print(commands.datasets(flags.get("name")))
+        _write(commands.datasets(flags.get("name")))
         return
     rendering, picture, kind = flags.pop("format"), flags.pop("plot", None), flags.pop("plot_kind", None)
     if kind and not picture:
@@ -34,26 +56,36 @@ def _run(arguments: Sequence[str] | None) -> None:
 
         check_path(picture)
     report = commands.run(command, flags)
-    print(getattr(report, _RENDERINGS[rendering])().rstrip("\n"), flush=True)
+    _write(getattr(report, _RENDERINGS[rendering])().rstrip("\n"))
     if rendering in ("json", "csv"):
         for warning in report.warnings:
-            print(f"Warning: {printable(warning)}", file=sys.stderr)
+            _complain(f"Warning: {printable(warning)}")
     if picture:
         report.plot(kind, path=picture)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command. Returns 0, 2 for bad input, or 130 after Ctrl-C."""
+    token = ON_COMMAND_LINE.set(True)
     try:
         _run(arguments)
     except InputError as error:
-        print(f"Error: {printable(error)}", file=sys.stderr)
+        _complain(f"Error: {printable(error)}")
         return 2
     except KeyboardInterrupt as stop:
-        print(f"\n{stop or 'Stopped.'}", file=sys.stderr)
+        _complain(f"\n{str(stop) or 'Stopped.'}")
         return 130
     except BrokenPipeError:
         return 141
+    except MemoryError:
+        _complain("Error: There is not enough memory. Use fewer rows, columns or resamples, or a larger machine.")
+        return 2
+    except OSError as error:
+        where = f" ({printable(error.filename)})" if error.filename else ""
+        _complain(f"Error: {printable(error.strerror or error)}{where}. Check the disk's space and permissions.")
+        return 2
+    finally:
+        ON_COMMAND_LINE.reset(token)
     return 0
 
 
@@ -65,9 +97,14 @@ def program() -> None:
     gc.set_threshold(200_000)
     cache.declare_own_process()
     code = main()
+    try:
+        for stream in filter(None, (sys.stderr, sys.stdout)):
+            stream.flush()
+    except OSError:
+        # A normal exit would try again, and print the failure.
+        os._exit(code)
     if code in (130, 141):
         # A chunk may still be running on another thread, and a normal exit would wait for it.
-        sys.stderr.flush()
         os._exit(code)
     gc.freeze()
     raise SystemExit(code)

@@ -2,8 +2,9 @@
 
 import dataclasses
 import itertools
+import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,18 +17,43 @@ MOST_MEASURES = 200
 MOST_COMPARISONS = 5_000
 
 
+def _number(level: Any) -> float:
+    """NaN, which equals nothing, unless a float can hold all its digits."""
+    try:
+        return float(level) if abs(float(level)) < 1e12 and "_" not in str(level) else math.nan
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
+
+
+def _joined(names: Iterable[Any], quote: bool) -> str:
+    return ":".join(
+        json.dumps(own, ensure_ascii=False) if quote and (":" in own or '"' in own) else own for own in map(str, names)
+    )
+
+
+def _distinct_names(combinations: Sequence[Sequence[Any]]) -> list[str]:
+    """Parts joined by colons. If that gives two combinations one name, the parts that hold a colon are quoted."""
+    names = [_joined(parts, quote=False) for parts in combinations]
+    return names if len(set(names)) == len(names) else [_joined(parts, quote=True) for parts in combinations]
+
+
 class Factor(NamedTuple):
     name: str
     levels: tuple[Any, ...]
     ordered: bool = True
 
-    def position(self, level: Any) -> int:
-        """A level may be given as itself or as its text."""
-        for matches in (lambda own: own == level, lambda own: str(own) == str(level)):
-            found = [place for place, own in enumerate(self.levels) if matches(own)]
-            if found:
+    def find(self, level: Any) -> int | None:
+        """A level may be given as itself, as its text, or as another spelling of its number."""
+        for key in (lambda own: own, str, _number):
+            wanted = key(level)
+            if found := [place for place, own in enumerate(self.levels) if key(own) == wanted]:
                 return found[0]
-        raise unknown(f"level of {self.name}", level, self.levels)
+        return None
+
+    def position(self, level: Any) -> int:
+        if (place := self.find(level)) is None:
+            raise unknown(f"level of {self.name}", level, self.levels)
+        return place
 
 
 class Family(NamedTuple):
@@ -126,15 +152,14 @@ class Layout:
         """A label for each combination of levels; a single factor keeps its own."""
         if len(factors) == 1:
             return list(factors[0].levels)
-        return [
-            ":".join(map(str, levels)) or "all" for levels in itertools.product(*(factor.levels for factor in factors))
-        ]
+        return [name or "all" for name in _distinct_names(list(itertools.product(*(own.levels for own in factors))))]
 
     def effects(self) -> dict[str, tuple[int, ...]]:
         """Each main effect and interaction, with the positions of its factors."""
         places = range(len(self.factors))
-        subsets = itertools.chain.from_iterable(itertools.combinations(places, size + 1) for size in places)
-        return {":".join(self.factors[place].name for place in subset): subset for subset in subsets}
+        subsets = [subset for size in places for subset in itertools.combinations(places, size + 1)]
+        names = _distinct_names([[self.factors[place].name for place in subset] for subset in subsets])
+        return dict(zip(names, subsets, strict=True))
 
     def over_responses(self, rows: np.ndarray) -> np.ndarray:
         return np.kron(rows, np.eye(len(self.responses)))

@@ -164,15 +164,14 @@ def all_columns(records: Sequence[Record]) -> list[str]:
 
 def _csv_cell(value: Any) -> Any:
     if isinstance(value, list):
-        return json.dumps(value, ensure_ascii=False, default=str)
+        return printable(json.dumps(value, ensure_ascii=False, default=str))
     if isinstance(value, bool):
         return str(value).lower()
+    if not isinstance(value, str):
+        return value
     # A spreadsheet runs text that starts like a formula; the apostrophe keeps it text.
-    return (
-        f"'{value}"
-        if isinstance(value, str) and (value.lstrip()[:1] in tuple("=+-@") or value[:1] in ("\t", "\r"))
-        else value
-    )
+    guard = "'" * (value.lstrip()[:1] in tuple("=+-@") or value[:1] in ("\t", "\r"))
+    return guard + (value if value.isprintable() else re.sub(r"[^\t\n]+", lambda run: printable(run[0]), value))
 
 
 def to_csv(records: Sequence[Record]) -> str:

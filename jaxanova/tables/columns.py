@@ -1,210 +1,393 @@
-"""Columns of a DataFrame or a dict, as numbers or as the levels of a factor."""
+"""The checked table that every source becomes: its columns by name, as numbers or as factors."""
 
-import math
+import collections
+import copy
+import datetime
+import functools
+import itertools
 import re
-import unicodedata
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Sequence
 from typing import Any
 
 import numpy as np
 
-from jaxanova.decisions.layout import Factor
-from jaxanova.errors import InputError, is_number, listing, unknown
+from jaxanova.decisions.layout import MOST_CELLS, Factor
+from jaxanova.errors import InputError, is_number, listing, spelled, unknown
+from jaxanova.tables import labels, numbers
+from jaxanova.tables.cells import Categorical, Cells, Codes, Column, Mask, as_text, clean, is_missing, name_key
+from jaxanova.tables.labels import natural_key
+from jaxanova.tables.numbers import Values
+from jaxanova.tables.settings import Settings, as_list, setting
 
-
-def is_missing(value: Any) -> bool:
-    if isinstance(value, str):
-        return not value.strip()
-    # pandas' own marks, without importing it.
-    return value is None or type(value).__name__ in ("NAType", "NaTType") or (is_number(value) and math.isnan(value))
-
-
-def as_numbers(
-    values: Any, what: str, place: Callable[[int], str] = lambda i: f"position {i}", finite: bool = True
-) -> np.ndarray:
-    """A float vector with NaN for what is missing. Text and infinities are refused with their place."""
-    if isinstance(values, np.ma.MaskedArray):
-        values = np.ma.filled(values.astype(float), np.nan)
-    try:
-        array = np.asarray(
-            values if hasattr(values, "__array__") or not isinstance(values, (range, list, tuple)) else list(values)
-        )
-    except ValueError:
-        array = np.empty((0, 0))
-    if array.ndim != 1:
-        raise InputError(f"{what} must be a flat list of numbers.")
-    if array.dtype.kind in "cmM":
-        raise InputError(f"{what} holds {array.dtype} values. Convert them to real numbers first.")
-    if array.dtype.kind in "biuf":
-        numbers = array.astype(float)
-    else:
-        numbers = np.empty(len(array))
-        for i, value in enumerate(array.tolist()):
-            try:
-                numbers[i] = (
-                    np.nan if is_missing(value) else float(value.replace("_", "?") if isinstance(value, str) else value)
-                )
-            except (TypeError, ValueError, OverflowError):
-                raise InputError(
-                    f"{what} has {value!r} at {place(i)}, which is not a number. Correct it, or mark it as missing."
-                ) from None
-    for i in np.flatnonzero(np.isinf(numbers) & finite)[:1]:
-        raise InputError(f"{what} has an infinite value at {place(int(i))}. Correct it, or mark it as missing.")
-    return numbers
-
-
-def natural_key(label: Any) -> tuple[Any, ...]:
-    """Numbers by value, then text with its digits compared as numbers: t2 before t10."""
-    if is_number(label):
-        return 0, label
-    parts = re.split(r"(?a)(\d{1,300}(?:\.\d+)?)", str(label).casefold())
-    return 1, [float(part) if place % 2 else part for place, part in enumerate(parts)], str(label)
-
-
-def loosely(label: Any) -> str:
-    """What is left of a label when case and spaces are ignored."""
-    return "".join(unicodedata.normalize("NFKC", str(label)).split()).casefold()
-
-
-def lookalikes(levels: Sequence[Any]) -> list[list[Any]]:
-    found: dict[str, list[Any]] = {}
-    for level in levels:
-        found.setdefault(loosely(level), []).append(level)
-    return [spellings for spellings in found.values() if len(spellings) > 1]
-
-
-def is_table(data: Any) -> bool:
-    return isinstance(data, Columns) or hasattr(data, "columns")
+_SENTINELS = (-9999, -999, -99, 999, 9999)
+_MOST_LABELS = 100 * MOST_CELLS
 
 
 class Columns:
-    """Named columns of one length. Files subclass this, to parse text and to name their own lines."""
+    """Columns of one length. What is guessed or left out while they are read is added to `warnings`.
 
-    lost_label_advice = "If a group is called None or NA, read the file with keep_default_na=False."
+    A file's columns are found whatever their case and padding, and its labels are always text.
+    """
 
-    def __init__(self, data: Mapping[Any, Any]) -> None:
-        self.data = data
-        self.warnings: list[str] = []
+    def __init__(
+        self,
+        columns: Sequence[Column],
+        row_numbers: np.ndarray,
+        settings: Settings,
+        warnings: list[str],
+        from_file: bool = False,
+    ) -> None:
+        self.columns, self.row_numbers, self.settings = list(columns), row_numbers, settings
+        self.warnings, self.from_file = warnings, from_file
+        # How like data the header is, and its row.
+        self.header_doubt = (0, 0)
+        self.rows_given = len(row_numbers)
+        # Before any selection of rows, which must not change how numbers are read.
+        self._whole: Columns | None = None
+        self._parts: dict[Column, Column] = {}
 
-    @staticmethod
-    def of(data: Any) -> "Columns":
-        if isinstance(data, Columns):
-            return data
-        if isinstance(data, Mapping):
-            lengths = {name: len(column) if hasattr(column, "__len__") else None for name, column in data.items()}
-            if None in lengths.values() or len(set(lengths.values())) > 1:
-                raise InputError(
-                    f"Columns must be lists of one length, not {lengths}. "
-                    "For a dict of groups, leave out dv and between."
-                )
-            return Columns(data)
-        if isinstance(data, (list, tuple)) and data and all(isinstance(row, Mapping) for row in data):
-            return Columns(
-                {name: [row.get(name) for row in data] for name in dict.fromkeys(name for row in data for name in row)}
-            )
-        return _Frame(data)
+    def __len__(self) -> int:
+        return len(self.row_numbers)
 
-    @property
-    def names(self) -> list[Any]:
-        return list(self.data)
+    def with_columns(self, columns: Sequence[Column]) -> "Columns":
+        table = Columns(columns, self.row_numbers, self.settings, self.warnings, self.from_file)
+        table.header_doubt, table.rows_given = self.header_doubt, self.rows_given
+        return table
 
-    def resolve(self, name: Any) -> Any:
-        if not isinstance(name, Hashable) or name not in self.data:
-            raise unknown("column", name, self.names)
-        return name
+    def take(self, rows: Mask, for_good: bool = False) -> "Columns":
+        """Some of the rows. `for_good` says that the others were never data."""
+        table = self.with_columns([column.take(rows) for column in self.columns])
+        table.row_numbers = self.row_numbers[rows]
+        if not for_good:
+            table._whole, table._parts = self, dict(zip(self.columns, table.columns, strict=True))
+        return table
+
+    def own(self, column: Column) -> Column:
+        """This selection's part of a column of the whole table."""
+        return self._parts.get(column, column)
+
+    def row_names(self) -> np.ndarray:
+        """For subjects that have no other name."""
+        return np.strings.add(b"row ", self.row_numbers.astype(f"S{len(str(self.row_numbers.max(initial=0)))}"))
+
+    def fresh(self) -> "Columns":
+        """For one analysis, whose warnings are its own."""
+        table = copy.copy(self)
+        table.warnings = list(self.warnings)
+        return table
+
+    def warn(self, warning: str) -> None:
+        if warning not in self.warnings:
+            self.warnings.append(warning)
 
     def place(self, row: int) -> str:
-        return f"row {row} (counting from 0)"
+        return f"row {self.row_numbers[row]}" + " (counting from 0)" * (not self.from_file)
 
-    def row_name(self, row: int) -> str:
-        """For a subject that has no other name."""
-        return f"row {row}"
+    @functools.cached_property
+    def names(self) -> list[Any]:
+        """Empty columns without a heading are only the margin of a sheet."""
+        return [column.name for column in self.columns if column.headed or not self.is_empty(column)]
 
-    def values(self, name: Any) -> Any:
-        return self.data[name]
+    @functools.cached_property
+    def _by_name(self) -> dict[Any, list[Column]]:
+        found = collections.defaultdict(list)
+        for column in self.columns:
+            found[column.name].append(column)
+        return dict(found)
 
-    def categories(self, name: Any) -> tuple[list[Any], bool] | None:
-        """A categorical's levels, and whether their order is meant."""
-        return _categories_of(self.values(name))
+    def _by_position(self, name: Any) -> list[Column]:
+        """A column of a file is also called by its number, unless it has a heading of its own."""
+        if name == "":
+            return [column for column in self.columns if not column.headed and not self.is_empty(column)]
+        text = as_text(name)
+        if found := re.fullmatch(r"(?i)(column|col|v|x|c)?[ _]?([1-9][0-9]{0,5})", text):
+            chosen = self.columns[int(found[2]) - 1 : int(found[2])]
+            by_word = (found[1] or "").casefold() == "column"
+            return [column for column in chosen if by_word or not (column.headed and self.settings.header)]
+        lettered = not self.settings.header and re.fullmatch("[A-Za-z]", text)
+        return self.columns[ord(text.upper()) - 65 :][:1] if lettered else []
 
-    def numbers(self, name: Any, finite: bool = True) -> np.ndarray:
-        return as_numbers(self.values(self.resolve(name)), f"Column {name!r}", self.place, finite)
+    def matches(self, name: Any) -> list[Column]:
+        if not isinstance(name, Hashable):
+            return []
+        if found := self._by_name.get(name):
+            return [column for column in found if not column.is_index] or found
+        if not self.from_file:
+            return []
+        return [column for column in self.columns if name_key(column.name) == name_key(name)] or self._by_position(name)
 
-    def is_numeric(self, name: Any) -> bool:
-        """Whether most of its values are numbers, so that a stray word is reported and not a reason to skip it."""
-        present = [value for value in list(self.values(name))[:1000] if not is_missing(value)]
-        return 2 * sum(is_number(value) or self.level_value(value) is not None for value in present) > len(present)
+    def check_header(self) -> None:
+        doubt, row = self.header_doubt
+        advice = f"If there is no header, pass {setting('header', False)} and call the columns 1, 2, 3 and so on"
+        if doubt > 1:
+            raise InputError(
+                f"Row {row} looks like data, not like column names. {advice}; "
+                f"if it is the header, pass {setting('header_row', row)}."
+            )
+        if doubt:
+            self.warn(f"The numbers in row {row} were taken as column names. {advice}.")
 
-    def labels(self, name: Any) -> list[Any]:
-        column = self.values(name)
-        labels = [
-            value.item() if isinstance(value, np.generic) else value
-            for value in (column.tolist() if hasattr(column, "tolist") else column)
-        ]
-        return [None if is_missing(v) else int(v) if isinstance(v, float) and v.is_integer() else v for v in labels]
-
-    def level_value(self, level: Any) -> float | None:
-        """The number that a label spells, if it does."""
-        return (
-            float(level)
-            if is_number(level) or (isinstance(level, str) and re.fullmatch(r"[-+]?[0-9]*\.?[0-9]+", level))
-            else None
+    def column(self, name: Any) -> Column:
+        self.check_header()
+        found = self.matches(name)
+        if len(found) == 1:
+            return found[0]
+        if found:
+            places = [f"column {self.columns.index(column) + 1}" for column in found]
+            remedy = f"Rename one, or call it by its place: {listing(places)}" if self.from_file else "Rename one"
+            raise InputError(f"The table has more than one column called {name!r}. {remedy}.")
+        if not self.from_file:
+            raise unknown("column", name, self.names)
+        shown = self.names[:24]
+        numeric = any(map(numbers.is_numeral, shown))
+        raise unknown(
+            "column",
+            name,
+            self.names,
+            f"The file's columns are {listing(self.names, 24)}. "
+            + f"If it has no header, pass {setting('header', False)} and call the columns 1, 2, 3 and so on. " * numeric
+            + f"If that looks wrong, set {setting('header_row')}, {setting('delimiter')} or {setting('encoding')}.",
         )
 
-    def factor(self, name: Any) -> tuple[Factor, np.ndarray]:
-        """The levels that occur, in order, and each row's position among them or −1."""
-        name = self.resolve(name)
-        labels = self.labels(name)
-        try:
-            present = set(labels) - {None}
-        except TypeError:
-            raise InputError(f"Column {name!r} must hold one label per row, such as text or a number.") from None
-        if given := self.categories(name):
-            levels, ordered = [level for level in given[0] if level in present], given[1]
-        elif all(self.level_value(level) is not None for level in present):
-            levels, ordered = sorted(present, key=lambda level: (self.level_value(level), str(level))), True
-        else:
-            levels, ordered = sorted(present, key=natural_key), not any(isinstance(level, str) for level in present)
-        for spellings in lookalikes(levels)[:3]:
-            self.warnings.append(
-                f"In {name}, {listing(spellings)} differ only by case or spaces. "
-                "They were kept apart; recode them if they mean the same."
-            )
-        position = {level: place for place, level in enumerate(levels)}
-        return Factor(str(name), tuple(levels), ordered), np.array([position.get(label, -1) for label in labels], int)
+    def is_empty(self, column: Column) -> bool:
+        return all(all(map(is_missing, block)) for block in column.blocks())
 
+    def is_numeric(self, column: Column) -> bool:
+        if isinstance(column.cells, np.ndarray) and column.is_typed:
+            return column.cells.dtype.kind in "ium" or (column.cells.dtype.kind == "f" and not self.is_empty(column))
+        cells = itertools.chain.from_iterable(column.blocks())
+        present = (cell for cell in cells if not (isinstance(cell, str) and cell in self.missing_marks))
+        # Truth values and times of day are seldom what a table measures, unless they are asked for by name.
+        return numbers.mostly_numbers("text" if _is_truth_or_clock(cell) else cell for cell in present)
 
-def _categories_of(column: Any) -> tuple[list[Any], bool] | None:
-    dtype = getattr(column, "dtype", None)
-    if type(dtype).__name__ == "Enum":
-        return dtype.categories.to_list(), True  # type: ignore[union-attr]
-    if type(dtype).__name__ != "CategoricalDtype":
-        return None
-    levels = dtype.categories.tolist()  # type: ignore[union-attr]
-    # astype("category") sorts text, which says nothing about its order.
-    alphabetical = all(isinstance(level, str) for level in levels) and levels == sorted(levels)
-    return levels, bool(dtype.ordered) or not alphabetical  # type: ignore[union-attr]
+    @functools.cached_property
+    def missing_marks(self) -> set[Any]:
+        """The user's own, as text and as numbers."""
+        marks = {clean(as_text(mark)) for mark in as_list(self.settings.na)}
+        values = (labels.level_value(mark, self.settings.decimal or ".,") for mark in marks)
+        return marks | {value for value in values if value is not None}
 
+    def _missing_codes(self, column: Column) -> set[Any]:
+        named = (column.value_labels or {}).items()
+        return self.missing_marks | {code for code, label in named if clean(label) in self.missing_marks}
 
-class _Frame(Columns):
-    def __init__(self, data: Any) -> None:
-        import narwhals as nw
+    @functools.cached_property
+    def evident_mark(self) -> str | None:
+        """The decimal mark of the columns that show one."""
+        heads = (column.head(200) for column in self.columns[:200] if not column.is_typed)
+        marks = collections.Counter(
+            numbers.evident_mark(cell for cell in head if isinstance(cell, str) and ("." in cell or "," in cell))
+            for head in heads
+            if numbers.mostly_numbers(head)
+        )
+        return None if marks["."] == marks[","] else max(".,", key=marks.__getitem__)
 
-        try:
-            frame = nw.from_native(data)
-        except TypeError:
+    @functools.cached_property
+    def _sources(self) -> dict[Column, Column]:
+        return {part: column for column, part in self._parts.items()}
+
+    def _decimal_mark(self, column: Column, peers: Sequence[Column]) -> str:
+        if self.settings.decimal or column.is_typed:
+            return self.settings.decimal or "."
+        whole = self if self._whole is None else self._whole
+        own, *others = (self._sources.get(one, one) for one in (column, *(peers[:50] or [column])))
+        mark, doubtful = numbers.choose_mark(own, others, self.settings.delimiter, lambda: whole.evident_mark)
+        if mark is None:
+            row = int(own.where(lambda cell: isinstance(cell, str) and cell == doubtful).argmax())
             raise InputError(
-                "Column names need a DataFrame or a dict of columns, not "
-                f"{type(data).__name__}. For a list of groups, leave them out."
-            ) from None
-        except ValueError as error:
-            raise InputError(f"The DataFrame cannot be used. Give each column a name of its own. {error}") from error
-        self.frame: Any = frame.collect() if isinstance(frame, nw.LazyFrame) else frame
-        super().__init__(dict.fromkeys(self.frame.columns))
+                f"Column {column.name!r} has {doubtful!r} at {whole.place(row)}, which may have a decimal mark or "
+                f"a thousands mark. Say which is the decimal mark, with {setting('decimal', '.')} or "
+                f"{setting('decimal', ',')}"
+            )
+        if doubtful and mark not in doubtful:
+            self.warn(
+                f"In {column.name}, {doubtful!r} was read as {numbers.parse(doubtful, mark):g}, since the other "
+                f"columns have {mark!r} as their decimal mark. If that is wrong, set {setting('decimal')}."
+            )
+        return mark
 
-    def values(self, name: Any) -> Any:
-        column = self.frame.get_column(name)
-        return column.to_numpy() if column.dtype.is_float() else column.to_list()
+    def numbers(self, column: Column, peers: Sequence[Column] = (), finite: bool = True) -> Values:
+        """NaN is missing. `peers` are the columns that measure the same thing, this one among them."""
+        mark, what = self._decimal_mark(column, peers), f"Column {column.name!r}"
+        missing = self._missing_codes(column)
+        parsed = numbers.parse_column(column, mark, missing, stop_at_fault=True)
+        values = numbers.checked(parsed, what, self.place, mark, _declare_missing)
+        if codes := [code for code in missing if is_number(code)]:
+            values[np.isin(values, codes)] = np.nan
+        if finite:
+            numbers.check_finite(values, what, self.place)
+        if numbers.SECONDS in parsed.units:
+            first = parsed.units[numbers.SECONDS]
+            example = f", so that {first[1]} is {values[first[0]]:g}" if isinstance(first[1], str) else ""
+            self.warn(f"The durations in {column.name} were taken in seconds{example}.")
+        self._note_sentinels(values)
+        return values
 
-    def categories(self, name: Any) -> tuple[list[Any], bool] | None:
-        return _categories_of(self.frame.get_column(name).to_native())
+    def _note_sentinels(self, values: Values) -> None:
+        if not len(values) or not (np.fmin.reduce(values) <= -99 or np.fmax.reduce(values) >= 999):
+            return
+        suspect = np.isin(values, _SENTINELS)
+        if suspect.any() and len(others := values[~suspect & np.isfinite(values)]):
+            for code in np.unique(values[suspect]).astype(int).tolist():
+                if not others.min() - np.ptp(others) <= code <= others.max() + np.ptp(others):
+                    self.warn(
+                        f"{code} lies far from the other values and was used as a number. "
+                        f"If it means missing, pass {setting('na', code)}."
+                    )
+
+    def _label(self, column: Column) -> Callable[[Any], Any]:
+        missing, named = self._missing_codes(column), column.value_labels or {}
+
+        def label(cell: Any) -> Any:
+            cell = cell.item() if isinstance(cell, np.generic) else cell
+            if is_missing(cell) or cell in missing:
+                return None
+            if self.from_file:
+                return named.get(cell) or clean(as_text(cell)) or None
+            return int(cell) if isinstance(cell, float) and cell.is_integer() else cell
+
+        return label
+
+    def _levels(self, column: Column, most: int | None, fill: bool) -> tuple[list[Any], Codes]:
+        """The labels that occur, in the order of the column's own codes if it has any, and each row's, or −1."""
+        try:
+            found = (column if column.merged is None else column.merged).distinct(most)
+        except TypeError:
+            raise InputError(f"Column {column.name!r} must hold one label per row, such as text or a number.") from None
+        if found is None:
+            raise InputError(
+                f"Column {column.name!r} has over {most:,} levels, and a design may have {MOST_CELLS:,} cells. "
+                "Check that it is not a measurement or an identifier."
+            )
+        cells, codes = found
+        blank = np.array([is_missing(cell) for cell in cells], bool)
+        if any(column in self.matches(name) for name in as_list(self.settings.fill_down)):
+            codes = labels.filled_down(codes, blank[codes])
+        elif fill and blank.any() and labels.written_once(np.where(blank[codes], -1, codes)):
+            codes = labels.filled_down(codes, blank[codes])
+            self.warn(f"Each label in {column.name} is written once, and was applied to the empty cells below it.")
+        used = np.flatnonzero(np.bincount(codes, minlength=len(cells))).tolist()
+        if column.value_labels:
+            used.sort(key=lambda code: (isinstance(cells[code], str), is_missing(cells[code]), cells[code] or 0))
+        spelled_as = dict(zip(used, map(self._label(column), (cells[code] for code in used)), strict=True))
+        for shared in labels.alike(used, spelled_as.get) if column.value_labels else []:
+            self.warn(
+                f"In {column.name}, the codes {', '.join(as_text(cells[code]) for code in shared)} have one label, "
+                f"{spelled_as[shared[0]]!r}, and were taken as one level. Relabel them if they differ."
+            )
+        return _recoded([spelled_as.get(code) for code in range(len(cells))], codes, spelled_as.values())
+
+    def _unified(self, name: Any, levels: list[Any], codes: Codes, numeric: bool) -> tuple[list[Any], Codes]:
+        """With one level for the spellings that mean the same. `numeric` says that 01 means 1."""
+        choice, usual = self.settings.similar_labels, {}
+        if marks := [level for level in levels if isinstance(level, str) and numbers.means_missing(level)]:
+            self.warn(
+                f"In {name}, {listing(marks)} was kept as a label. If it means missing, pass {setting('na', marks[0])}."
+            )
+        if choice == "keep":
+            return levels, codes
+        counts = dict(zip(levels, np.bincount(codes + 1, minlength=len(levels) + 1)[1:].tolist(), strict=True))
+
+        def merge(spellings: list[Any]) -> None:
+            usual.update(dict.fromkeys(spellings, max(sorted(spellings, key=str), key=counts.__getitem__)))
+
+        for spellings in labels.same_numbers(levels, self._label_marks):
+            whole = len({re.sub(r"[.,]0*$", "", str(own)) for own in spellings}) == 1
+            same = numeric or whole or choice == "merge"
+            self.warn(
+                f"In {name}, {listing(spellings)} spell one number and were {'joined' if same else 'kept apart'}. "
+                f"If that is wrong, pass {setting('similar_labels', 'keep' if same else 'merge')}."
+            )
+            if same:
+                merge(spellings)
+        for count, spellings in enumerate(labels.alike(level for level in levels if usual.get(level, level) == level)):
+            found = f"{listing(spellings)} differ only by case or spaces"
+            if choice == "merge":
+                merge(spellings)
+            elif self.from_file:
+                rows = " and ".join(self.place(int((codes == levels.index(own)).argmax())) for own in spellings[:2])
+                raise InputError(
+                    f"In column {name!r}, {found} ({rows}). Pass {setting('similar_labels', 'merge')} if they mean "
+                    f"the same, or {setting('similar_labels', 'keep')} if not."
+                )
+            elif count < 3:
+                self.warn(f"In {name}, {found}. They were kept apart; recode them if they mean the same.")
+        merged = [usual.get(once := usual.get(level, level), once) for level in levels]
+        return _recoded(merged, codes, merged) if usual else (levels, codes)
+
+    @property
+    def _label_marks(self) -> str:
+        return self.settings.decimal or ".,"
+
+    def _level_value(self, level: Any) -> float | None:
+        comma = self.settings.delimiter == ";" and "," in str(level) and not self.settings.decimal
+        return labels.level_value(level, ",." if comma else self._label_marks)
+
+    def factor(self, column: Column, most: int | None = _MOST_LABELS, fill: bool = False) -> tuple[Factor, Codes]:
+        """The levels that occur, in order, and each row's position among them or −1.
+
+        `fill` says that every row should have a label, so that empty cells may continue the one above.
+        """
+        levels, codes = self._unified(column.name, *self._levels(column, most, fill), numeric=most is not None)
+        ordered = (
+            column.cells.ordered if isinstance(column.cells, Categorical) else True if column.value_labels else None
+        )
+        if ordered is not None:
+            return Factor(str(column.name), tuple(levels), ordered), codes
+        if all(self._level_value(level) is not None for level in levels):
+            ranked, ordered = sorted(levels, key=lambda level: (self._level_value(level), str(level))), True
+        elif all(isinstance(level, datetime.timedelta) for level in levels):
+            ranked, ordered = sorted(levels), True
+        else:
+            ranked, ordered = sorted(levels, key=natural_key), not any(isinstance(own, str) for own in levels)
+        levels, codes = _recoded(levels, codes, ranked)
+        if column.order_lost:
+            ordered = not (np.diff(codes[codes >= 0]) <= 0).all()
+        return Factor(str(column.name), tuple(levels), ordered), codes
+
+    def identifiers(self, column: Column) -> tuple[np.ndarray, Codes]:
+        """The names in a column of subjects, in any order, and each row's position among them or −1."""
+        if len(self) > _MOST_LABELS and not self.missing_marks:
+            if found := labels.short_identifiers(column):
+                return found
+            if isinstance(column.cells, np.ndarray) and column.cells.dtype.kind in "iu" and not column.value_labels:
+                return (names := np.unique(column.cells)), names.searchsorted(column.cells)
+        levels, codes = self._unified(column.name, *self._levels(column, None, fill=True), numeric=False)
+        return np.fromiter(levels, object, len(levels)), codes
+
+    def note_lost_order(self, column: Column, factor: Factor) -> None:
+        if column.order_lost:
+            self.warn(
+                f"The levels of {column.name} had an order that the file does not record, so they were sorted: "
+                f"{listing(factor.levels)}. Another order is given as in {spelled('order', list(factor.levels[::-1]))}."
+            )
+
+
+def as_grades(cells: Cells, missing: Collection[Any] = ()) -> tuple[tuple[Any, ...], Values] | None:
+    """The levels of a column of ordered text, and each row's position among them."""
+    if (
+        not isinstance(cells, Categorical)
+        or not cells.ranked
+        or all(map(numbers.is_numeral, set(cells.levels) - {*missing}))
+    ):
+        return None
+    kept = np.array([level not in missing for level in cells.levels], bool)
+    positions = np.append(np.where(kept, np.cumsum(kept) - 1, np.nan), np.nan)
+    return tuple(itertools.compress(cells.levels, kept)), positions[cells.codes]
+
+
+def _is_truth_or_clock(cell: Any) -> bool:
+    if isinstance(cell, str):
+        return ":" in cell or cell.casefold() in ("true", "false")
+    return isinstance(cell, (bool, datetime.time))
+
+
+def _declare_missing(cell: Any) -> str:
+    return f"declare it missing with {setting('na', cell if isinstance(cell, str) else ...)}"
+
+
+def _recoded(old: Sequence[Any], codes: Codes, order: Any) -> tuple[list[Any], Codes]:
+    """The levels in `order`, and codes into `old` as codes into them. None and −1 are missing."""
+    levels = [level for level in dict.fromkeys(order) if level is not None]
+    position = {level: place for place, level in enumerate(levels)}
+    return levels, np.array([*(position.get(level, -1) for level in old), -1], np.int32)[codes]

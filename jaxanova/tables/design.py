@@ -1,6 +1,7 @@
-"""From what the user gave to a design: cells of complete subjects, in an order that row order cannot change."""
+"""From what the user gave, in any layout, to a design."""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -8,232 +9,278 @@ from typing import Any
 import numpy as np
 
 from jaxanova.datasets import Dataset
-from jaxanova.decisions.layout import MOST_CELLS, MOST_MEASURES, Factor, Layout
-from jaxanova.errors import InputError, listing
-from jaxanova.tables.columns import Columns, as_numbers, is_table, lookalikes, natural_key
+from jaxanova.decisions.layout import Factor, Layout
+from jaxanova.errors import InputError, listing, spelled
+from jaxanova.tables import frames, wide
+from jaxanova.tables.aggregation import Aggregate, as_aggregate
+from jaxanova.tables.cells import Categorical, Column, is_missing
+from jaxanova.tables.checked import Design, check_levels, check_order, finish, grades_refused, level_order
+from jaxanova.tables.columns import Columns, as_grades
+from jaxanova.tables.labels import alike
+from jaxanova.tables.rows import Rows, by_subject, members, select_rows
+from jaxanova.tables.selection import Selection, left_out
+from jaxanova.tables.settings import as_list, setting
+from jaxanova.tables.table import columns_of, is_table
+
+__all__ = ["Design", "grades_refused", "read_design"]
 
 
 @dataclasses.dataclass(frozen=True)
-class Design:
-    layout: Layout
-    cells: list[np.ndarray]  # subjects × measures, for each combination of the between factors
-    subjects: list[list[Any]]  # their names; empty if there is one measure
-    dropped: list[int]
-    warnings: list[str]
-    grades: tuple[Any, ...] = ()  # of an outcome that is ordered text; its values are then their positions
-
-    @property
-    def cell_labels(self) -> list[Any]:
-        return Layout.combinations(self.layout.between)
-
-    @property
-    def measure_labels(self) -> list[Any]:
-        return Layout.combinations([*self.layout.between, *self.layout.repeated])
-
-    @property
-    def vectors(self) -> list[np.ndarray]:
-        return [column for cell in self.cells for column in cell.T]
-
-    @property
-    def outcome(self) -> str:
-        return " and ".join(self.layout.responses)
+class _Request:
+    order: Any
+    selection: Selection
+    aggregate: Aggregate | None
+    single: bool
+    takes_grades: bool
 
 
-def not_yet(**options: Any) -> None:
-    if given := [name for name, value in options.items() if value is not None]:
-        raise InputError(f"{listing(given)} cannot be used with these data.")
-
-
-def grades_refused(outcome: str, grades: Sequence[Any], method: str) -> InputError:
-    return InputError(
-        f"{outcome!r} holds the ordered grades {listing(grades)}, and {method} needs numbers. "
-        "Use a rank method (kruskal-wallis, steel-dwass or jonckheere), or give each grade a score."
-    )
-
-
-def _as_list(names: Any) -> list[Any]:
-    return [] if names is None else [names] if isinstance(names, str) or not hasattr(names, "__iter__") else list(names)
-
-
-def _reordered(factor: Factor, order: Any, sole: bool) -> tuple[Factor, np.ndarray]:
-    """The factor in the user's order, and the new position of each old level."""
-    wanted = order.get(factor.name) if isinstance(order, Mapping) else order if sole else None
-    if wanted is None:
-        return factor, np.arange(len(factor.levels))
-    places = [factor.position(level) for level in _as_list(wanted)]
-    if sorted(places) != list(range(len(factor.levels))):
-        raise InputError(f"order must name each level of {factor.name} once: {listing(factor.levels)}.")
-    return Factor(factor.name, tuple(factor.levels[place] for place in places)), np.argsort(places)
-
-
-def _check_order(order: Any, names: Sequence[str]) -> None:
-    if order is not None and (not set(order) <= set(names) if isinstance(order, Mapping) else len(names) > 1):
-        raise InputError(f"order must map a factor's name to its levels. The factors are {listing(names)}.")
-
-
-def _finish(
-    layout: Layout, cells: Sequence[np.ndarray], subjects: Sequence[Sequence[Any]], warnings: list[str]
-) -> Design:
-    """Drop and count incomplete rows, and sort the others by their values."""
-    kept, names, dropped, lost = [], [], [], []
-    for label, cell, own in zip(Layout.combinations(layout.between), cells, subjects, strict=True):
-        complete = ~np.isnan(cell).any(1)
-        rows = np.flatnonzero(complete)[np.lexsort(cell[complete].T[::-1])]
-        if len(rows) < 2:
-            what = ("value" if layout.measures == 1 else "complete subject") + "s" * (len(rows) != 1)
-            gone = f" after dropping {len(cell) - len(rows)} for missing values" if len(rows) < len(cell) else ""
-            where = f"{'Group' if len(layout.between) == 1 else 'Cell'} {label!r}" if layout.between else "The design"
-            if layout.measures > 1 and len(cell) and (empty := np.flatnonzero(np.isnan(cell).all(0)).tolist()):
-                gone = (
-                    ", since it has no values for "
-                    f"{listing(Layout.combinations(layout.repeated)[place] for place in empty)}"
-                )
-            raise InputError(
-                f"{where} has {len(rows) or 'no'} {what}{gone}; "
-                "at least 2 are needed. Correct the label, add data, or leave that level out."
-            )
-        kept.append(cell[rows])
-        dropped.append(len(cell) - len(rows))
-        names.append([own[row] for row in rows] if layout.measures > 1 else [])
-        lost += [own[row] for row in np.flatnonzero(~complete).tolist()] if layout.measures > 1 else []
-    if lost:
-        warnings = [
-            *warnings,
-            f"Dropped {len(lost)} incomplete subject{'s' * (len(lost) > 1)}: "
-            f"{listing(sorted(lost, key=natural_key), 50)}.",
-        ]
-    elif any(dropped):
-        warnings = [*warnings, f"Dropped {sum(dropped)} missing value{'s' * (sum(dropped) > 1)}."]
-    return Design(layout, kept, names, dropped, warnings)
-
-
-def _check_levels(layout: Layout, single: bool) -> None:
-    for factor in layout.factors:
-        if len(factor.levels) < 2 - single:
-            found = f"only one group, {factor.levels[0]!r}" if factor.levels else "no groups"
-            raise InputError(f"{factor.name!r} has {found}. A comparison needs at least two.")
-    if math.prod(layout.shape) > MOST_CELLS or layout.measures > MOST_MEASURES:
-        largest = max(layout.factors, key=lambda factor: len(factor.levels))
+def _graded(request: _Request, outcome: str, found: Sequence[tuple[Any, ...]], warnings: list[str]) -> tuple[Any, ...]:
+    """The grades that all columns or groups share; () if they hold numbers."""
+    if not any(found):
+        return ()
+    if len(set(found)) > 1:
         raise InputError(
-            f"The design has {math.prod(layout.shape):,} cells and {layout.measures:,} measures "
-            f"per subject; the limits are {MOST_CELLS:,} "
-            f"and {MOST_MEASURES}. Check that {largest.name!r}, with {len(largest.levels):,} "
-            "levels, is not a measurement or an identifier."
+            "Ordered grades can be compared only if all columns or groups have the same ones, in one order."
         )
+    if not request.takes_grades:
+        raise grades_refused(outcome, found[0], "this analysis")
+    if request.aggregate and request.aggregate.name not in ("median", "min", "max"):
+        raise InputError(f"Ordered grades have no {request.aggregate.name}. Use {spelled('aggregate', 'median')}.")
+    warnings.append(f"Estimates count the grades from 0: {' < '.join(map(str, found[0]))}.")
+    return found[0]
 
 
-def _from_groups(data: Any, repeated: bool, order: Any, single: bool) -> Design:
-    if is_table(data):
-        raise InputError(
-            "Say which columns to use: "
-            "dv= and between= for one row per value, or within= a list of columns for one row per subject."
-        )
+def _from_vectors(data: Any, repeated: bool, request: _Request) -> Design:
+    if request.aggregate:
+        raise InputError("aggregate joins the rows of a subject, so it needs a table and the column of subjects.")
     if getattr(data, "ndim", 1) == 2:
         if not repeated:
             raise InputError(
                 "A matrix is ambiguous. Pass a list of groups, such as list(x) or "
                 "list(x.T), or within=True if rows are subjects."
             )
-        data = list(np.asarray(data).T)
-    if isinstance(data, (str, bytes)) or not hasattr(data, "__iter__"):
-        raise InputError(
-            f"The data must be a DataFrame, a dict or a list of groups, not {type(data).__name__}. "
-            "To read a file, use the command line or pandas."
-        )
-    groups = dict(data.items()) if hasattr(data, "items") else dict(enumerate(data, 1))
-    groups = {label.item() if isinstance(label, np.generic) else label: group for label, group in groups.items()}
-    if groups and not any(hasattr(group, "__len__") for group in groups.values()):
-        groups = {1: list(groups.values())}
+        data = list((data if isinstance(data, np.ma.MaskedArray) else np.asarray(data)).T)
+    if isinstance(data, bytes) or not hasattr(data, "__iter__"):
+        raise InputError(f"The data must be a table, a file, a dict or a list of groups, not {type(data).__name__}.")
+    items = list(data.items() if hasattr(data, "items") else enumerate(data, 1))
+    if items and not any(
+        hasattr(group, "__len__") and getattr(group, "ndim", 1) and not isinstance(group, str) for _, group in items
+    ):
+        items = [(1, data if hasattr(data, "__array__") else [value for _, value in items])]
+    groups = {label.item() if isinstance(label, np.generic) else label: group for label, group in items}
+    if len(groups) < len(items):
+        raise InputError("Two groups have the same label. Join them, or give each a label of its own.")
     # A bundled data set knows what its groups and values are called.
     name, outcome = (
         (data.between, data.dv) if isinstance(data, Dataset) else ("within" if repeated else "group", "value")
     )
-    _check_order(order, [name])
-    factor = _reordered(Factor(name, tuple(groups)), order, True)[0]
+    check_order(request.order, [name])
+    factor = Factor(name, tuple(groups))
+    if strays := [own for own in request.selection.names if own != name]:
+        raise InputError(f"These groups have no column {strays[0]!r}. Give select or exclude a list of their labels.")
+    kept = request.selection.apply([factor], {name: factor}).get(name, (range(len(groups)),))[0]
+    warnings, factor = left_out(factor, kept), level_order(factor, request.order, kept)[0]
     layout = Layout((), (factor,)) if repeated else Layout((factor,), (), (outcome,))
-    _check_levels(layout, single)
-    vectors = [as_numbers(groups[level], f"Group {level!r}") for level in factor.levels]
-    warnings = [
-        f"{listing(spellings)} differ only by case or spaces. They were kept apart."
-        for spellings in lookalikes(factor.levels)
+    check_levels(layout, request.single)
+    warnings += [f"{listing(own)} differ only by case or spaces. They were kept apart." for own in alike(factor.levels)]
+    groups = {level: groups[level] for level in factor.levels}
+    groups = frames.aligned(groups, warnings) if repeated else groups
+    cells = {level: frames.as_cells(group, f"Group {level!r}") for level, group in groups.items()}
+    graded = [as_grades(own) for own in cells.values()]
+    grades = _graded(request, outcome, [own[0] if own else () for own in graded], warnings)
+    vectors = [
+        own[1] if own else frames.numbers_of(cells[level], f"Group {level!r}", warnings)
+        for own, level in zip(graded, cells, strict=True)
     ]
     if not repeated:
-        return _finish(layout, [x[:, None] for x in vectors], [[]] * len(vectors), warnings)
+        return finish(layout, [x[:, None] for x in vectors], [], warnings, grades, request.single)
     if len(set(map(len, vectors))) > 1:
         raise InputError(
             "Repeated measures need one value per subject in each condition, not "
             f"{[len(x) for x in vectors]}. Use NaN for a missing one."
         )
-    return _finish(layout, [np.column_stack(vectors)], [range(len(vectors[0]))], warnings)
+    return finish(layout, [np.column_stack(vectors)], [np.arange(len(vectors[0]))], warnings, grades)
 
 
-def _codes(
-    columns: Columns, names: list[Any], order: Any, sole: bool, rows: int
-) -> tuple[tuple[Factor, ...], np.ndarray]:
-    """The factors, and each row's combination of their levels, or −1 if a label is missing."""
-    factors, combined = [], np.zeros(rows, int)
-    for name in names:
-        found, codes = columns.factor(name)
-        factor, places = _reordered(found, order, sole)
-        factors.append(factor)
-        combined = np.where(
-            (codes < 0) | (combined < 0), -1, combined * len(factor.levels) + np.append(places, -1)[codes]
-        )
-    return tuple(factors), combined
+def _values(
+    rows: Rows, measures: Sequence[Sequence[Column]], request: _Request, outcome: str, one_scale: bool = True
+) -> tuple[np.ndarray, tuple[Any, ...]]:
+    """Rows × measures × replicates, and the grades that they stand for."""
+    table, columns = rows.table, [[rows.column(column) for column in own] for own in measures]
+    peers = list(itertools.chain.from_iterable(columns))
+    graded = {column: as_grades(column.cells, table.missing_marks) for column in peers}
+    grades = _graded(request, outcome, [own[0] if own else () for own in graded.values()], table.warnings)
+
+    def read(column: Column) -> np.ndarray:
+        return own[1] if (own := graded[column]) else table.numbers(column, peers if one_scale else [column])
+
+    if len(peers) == 1:
+        return read(peers[0])[:, None, None], grades
+    values = np.full((len(table), len(columns), max(map(len, columns))), np.nan)
+    for place, own in enumerate(columns):
+        for copy, column in enumerate(own):
+            values[:, place, copy] = read(column)
+    return values, grades
 
 
-def group_positions(columns: Columns, name: Any, order: Any) -> Design:
-    """The one-way design whose values are the rows' own positions."""
-    _check_order(order, [str(name)])
-    factors, cell = _codes(columns, [name], order, True, len(columns.values(name)))
-    _check_levels(Layout(factors), False)
-    _note_unlabeled(columns, cell < 0)
-    cells = [np.flatnonzero(cell == number)[:, None].astype(float) for number in range(len(factors[0].levels))]
-    return _finish(Layout(factors), cells, [[]] * len(cells), columns.warnings)
+def _from_group_columns(table: Columns, names: Sequence[Any], request: _Request) -> Design:
+    found = wide.pooled(table, names)
+    _check_roles([column for _, own in found for column in own])
+    if request.aggregate and all(len(own) == 1 for _, own in found):
+        raise InputError("aggregate joins a subject's trials, but each group has one column. Leave aggregate out.")
+    spans = dict(found)
+    rows = select_rows(table, [], [Factor("group", tuple(spans))], None, request.order, request.selection)
+    layout = Layout((rows.spread[0],))
+    check_levels(layout, request.single)
+    measures = [spans[level] for level in rows.spread[0].levels]
+    values, grades = _values(rows, measures, request, "value")
+    cells = []
+    for place, own in enumerate(measures):
+        # The empty cells below a short column are not missing values.
+        blank = np.isnan(values[:, place]) & (len(own) > 1)
+        for copy, column in enumerate(map(rows.column, own)):
+            if np.isnan(values[-1:, place, copy]).any():
+                blank[:, copy] |= np.logical_and.accumulate(column.where(is_missing)[::-1])[::-1]
+        x, row = values[:, place][~blank], np.nonzero(~blank)[0]
+        if request.aggregate:
+            x = request.aggregate(x, row, len(values))[np.unique(row)]
+            table.warn(f"Each value is the {request.aggregate.name} of a row's replicates.")
+        cells.append(x[:, None])
+    return finish(layout, cells, [], table.warnings, grades, request.single)
 
 
-def _note_unlabeled(columns: Columns, unlabeled: np.ndarray) -> None:
-    if rows := np.flatnonzero(unlabeled).tolist():
-        columns.warnings.append(
-            f"Dropped {len(rows)} row{'s' * (len(rows) > 1)} without a label, the first at "
-            f"{columns.place(rows[0])}. {columns.lost_label_advice}"
-        )
+def _check_roles(used: Sequence[Column]) -> None:
+    if len(set(used)) < len(used):
+        twice = dict.fromkeys(column.name for column in used if used.count(column) > 1)
+        raise InputError(f"A column can have only one role, but {listing(twice)} is named twice.")
 
 
-def _by_subject(
-    columns: Columns, subject: Any, layout: Layout, cell: np.ndarray, condition: np.ndarray, values: np.ndarray
-) -> tuple[Any, ...]:
-    """One row per subject, paired by name. A name that recurs in another cell is another subject."""
-    identifiers, codes = columns.factor(subject)
-    for row in np.flatnonzero((codes < 0) & (cell >= 0) & (condition >= 0) & ~np.isnan(values).all(1))[:1]:
+def _spread_measures(
+    table: Columns, dv: Sequence[Any], within: Any, others: Sequence[Column], titles: Sequence[Any]
+) -> tuple[list[Factor], wide.Measures]:
+    """The repeated factors of a table with a row per subject. `titles` name the parts of a frame's headings."""
+    name: Any = tuple(titles) if within is True and len(titles) > 1 and all(titles) else "within"
+    if isinstance(within, Mapping):
+        name, listed = next(iter(within.items()), (name, []))
+        if len(within) > 1 or dv or not any(map(table.matches, as_list(listed))):
+            return wide.crossed_measures(table, within, dv, others)
+        within = listed
+    names = wide.every_measure(table, others, "within") if within is True else as_list(within)
+    if len(names) < 2:
         raise InputError(
-            f"Column {subject!r} has no subject at {columns.place(int(row))}, so that value "
-            "cannot be paired. Fill it in, or remove the row."
+            "Name the outcome with dv. For one row per subject, leave dv out and list two or more columns in within."
         )
-    rows = np.flatnonzero((codes >= 0) & (cell >= 0) & (condition >= 0))
-    people, person = np.unique(np.column_stack([cell[rows], codes[rows]]), axis=0, return_inverse=True)
-    conditions = layout.measures // values.shape[1]
-    slot = person.ravel() * conditions + condition[rows]
-    for twice in np.flatnonzero(np.bincount(slot) > 1)[:1]:
-        first, second = rows[slot == twice][:2]
-        under = f" under {Layout.combinations(layout.within)[condition[first]]!r}" if conditions > 1 else ""
-        remedy = "name the missing factor" if conditions > 1 else "name the repeated factor with within"
+    found = wide.pooled(table, names, others)
+    _check_roles([column for _, own in found for column in own])
+    levels = wide.crossing([heading for heading, _ in found])
+    if isinstance(name, tuple):
+        if levels and len(levels) == len(name):
+            return wide.crossed_measures(table, dict(zip(name, levels, strict=True)), names, others)
+        if within is not True:
+            raise InputError(f"The names {listing(names)} do not spell {len(name)} factors. Give each factor's levels.")
+        name = "within"
+    if levels:
+        example = spelled("within", dict(zip("ABCDEFGH", levels, strict=False)))
+        table.warn(f"These columns were taken as one factor. To cross the factors in their names, pass {example}.")
+    return [Factor(str(name), tuple(heading for heading, _ in found))], {(heading,): own for heading, own in found}
+
+
+def _responses(
+    table: Columns, names: Sequence[Any], others: Sequence[Column], request: _Request
+) -> list[tuple[Any, list[Column]]]:
+    found = wide.replicates(table, names, others)
+    if any(len(own) > 1 for _, own in found) and table.settings.replicates:
+        return wide.pooled(table, names, others)
+    for name, own in found:
+        if len(own) > 1 and (own[1].name == name or own[0].subheading):
+            if request.aggregate:
+                return wide.pooled(table, names, others)
+            table.column(name)
+        if len(own) > 1 and not own[1].headed:
+            table.warn(
+                f"The numbers without a heading to the right of {name!r} were not used. If they are its replicates, "
+                f"pass {setting('replicates', 'pool')} and {spelled('aggregate', 'mean')}."
+            )
+    return [(name, own[:1]) for name, own in found]
+
+
+def _without_constants(layout: Layout, narrowed: set[str]) -> Layout:
+    """A factor of which one level was selected is no longer a factor."""
+    between, within = (
+        tuple(factor for factor in own if len(factor.levels) != 1 or factor.name not in narrowed)
+        for own in (layout.between, layout.within)
+    )
+    return dataclasses.replace(layout, between=between, within=within) if between or within else layout
+
+
+def _from_rows(
+    table: Columns,
+    dv: list[Any],
+    between: list[Any],
+    within: Any,
+    subject: Any,
+    titles: Sequence[Any],
+    request: _Request,
+) -> Design:
+    grouping, who = [table.column(name) for name in between], None if subject is None else table.column(subject)
+    others = [*grouping, *[who] * (who is not None)]
+    is_wide = not dv or (isinstance(within, Mapping) and not all(map(table.matches, within)))
+    if is_wide:
+        repeating, responses = [], ("value",)
+        spread, measures = _spread_measures(table, dv, within, others, titles)  # type: ignore[arg-type]
+    else:
+        repeating, spread = [table.column(name) for name in as_list(within)], []
+        found = _responses(table, dv, [*others, *repeating], request)  # type: ignore[list-item]
+        responses, measures = (
+            tuple(str(name) for name, _ in found),
+            {(place,): own for place, (_, own) in enumerate(found)},
+        )
+        if not (grouping or repeating or request.single):
+            raise InputError(
+                "Name the outcome with dv, and the column of groups with between or "
+                "that of repeated conditions with within."
+            )
+    _check_roles([*others, *repeating, *itertools.chain.from_iterable(measures.values())])  # type: ignore[list-item]
+    replicated = any(len(own) > 1 for own in measures.values())
+    if who is None and (repeating or (request.aggregate and not replicated)):
+        raise InputError("Name the column of subjects with subject. Rows are paired by subject, never by position.")
+    if replicated and not request.aggregate:
         raise InputError(
-            f"Subject {identifiers.levels[codes[first]]!r} has more than one "
-            f"row{under}: {columns.place(int(first))} and "
-            f"{columns.place(int(second))}. Remove or average the duplicates, or {remedy}."
+            f"A subject has several columns of replicates for one measure. Join them with "
+            f"{spelled('aggregate', 'mean')}, or pass {setting('replicates', 'first')}."
         )
-    wide = np.full((len(people) * conditions, values.shape[1]), np.nan)
-    wide[slot] = values[rows]
-    names = [identifiers.levels[code] for code in people[:, 1]]
-    if len(set(names)) < len(names):
-        labels = Layout.combinations(layout.between)
-        names = [f"{name} in {labels[own]}" for name, own in zip(names, people[:, 0], strict=True)]
-        columns.warnings.append(
-            f"Some names in {subject} occur in more than one group. They were taken as different subjects; "
-            "if they are the same subjects, that factor belongs under within."
-        )
-    return wide.reshape(len(people), -1), people[:, 0], names
+    rows = select_rows(table, [*grouping, *repeating], spread, who, request.order, request.selection)
+    check_levels(Layout(tuple(factor for factor, _ in rows.factors.values())), single=True)
+    (groups, cell), (conditions, condition) = rows.crossed(grouping), rows.crossed(repeating)
+    layout = _without_constants(Layout(groups, (*conditions, *rows.spread), responses), rows.narrowed)
+    check_levels(layout, request.single)
+    keys = itertools.product(*(factor.levels for factor in rows.spread)) if is_wide else measures
+    values, grades = _values(rows, [measures[key] for key in keys], request, " and ".join(responses), is_wide)
+    rows.note_unlabeled(((cell < 0) | (condition < 0)) & ~np.isnan(values).all((1, 2)))
+    if rows.subjects is None and request.aggregate:
+        rows.subjects = (rows.table.row_names(), np.arange(len(values)))
+    if rows.subjects is None:
+        values, names = values[:, :, 0], rows.table.row_names() if layout.measures > 1 else None
+    else:
+        values, cell, names = by_subject(rows, layout, cell, condition, values, request.aggregate)
+    cells = members(cell, math.prod(len(factor.levels) for factor in groups))
+    subjects = [names[own] for own in cells] if names is not None and layout.measures > 1 else []
+    return finish(layout, [values[own] for own in cells], subjects, table.warnings, grades, request.single)
+
+
+def _ungrouped(data: Any, dv: Any, between: Any, within: Any, subject: Any) -> tuple[Any, Any, list[Any]]:
+    frame, keys, chosen = frames.ungrouped(data)
+    if dv is None and within is None:
+        table = columns_of(frame, [])
+        columns = [table.column(name) for name in chosen if name not in (*as_list(between), subject)]
+        dv = [
+            own.name
+            for own in columns
+            if len(columns) == 1 or (table.is_numeric(own) and not isinstance(own.cells, Categorical))
+        ]
+        if len(dv) != 1:
+            raise InputError(f"Name the outcome of these groups with dv, one of {listing(chosen)}.")
+    return frame, dv, list(dict.fromkeys([*keys, *as_list(between)]))
 
 
 def read_design(
@@ -252,55 +299,32 @@ def read_design(
     grades: bool = False,
 ) -> Design:
     """`single` allows one group, for describing it. `grades` allows an outcome of ordered text."""
-    not_yet(groups=groups, aggregate=aggregate, select=select, exclude=exclude)
-    if isinstance(data, Dataset) and (dv, between) == (data.dv, data.between):
+    request = _Request(order, Selection(select, exclude), as_aggregate(aggregate), single, grades)
+    within = None if within is False else within
+    if isinstance(data, Dataset) and (dv, between, subject) == (data.dv, data.between, None):
         dv = between = None
-    if dv is None and between is None and subject is None and (within is None or within is True):
-        return _from_groups(data, within is True, order, single)
-    columns, wide = Columns.of(data), dv is None
-    name = "within"
-    if wide and isinstance(within, Mapping) and len(within) == 1:
-        ((name, within),) = within.items()
-    responses, between, within = _as_list(dv), _as_list(between), _as_list(within)
-    used = [columns.resolve(column) for column in [*responses, *between, *within, *_as_list(subject)]]
-    if len(set(used)) < len(used):
-        raise InputError(
-            "A column can have only one role, but "
-            f"{listing({column for column in used if used.count(column) > 1})} is named twice."
-        )
-    if wide and len(within) < 2:
-        raise InputError(
-            "Name the outcome with dv. For one row per subject, leave dv out and list two or more columns in within."
-        )
-    if not wide and not (responses and (between or within or single)):
-        raise InputError(
-            "Name the outcome with dv, and the column of groups with between or "
-            "that of repeated conditions with within."
-        )
-    if not wide and within and subject is None:
-        raise InputError("Name the column of subjects with subject. Rows are paired by subject, never by position.")
-    factor_names = [str(columns.resolve(column)) for column in between + ([] if wide else within)] + [name] * wide
-    if isinstance(order, Mapping):
-        order = {key if key in factor_names else str(columns.resolve(key)): levels for key, levels in order.items()}
-    _check_order(order, factor_names)
-    sole = len(factor_names) == 1
-    if wide:
-        repeated: tuple[Factor, ...] = (_reordered(Factor(name, tuple(map(columns.resolve, within))), order, sole)[0],)
-    values = np.column_stack([columns.numbers(column) for column in (repeated[0].levels if wide else responses)])
-    crossed, cell = _codes(columns, between, order, sole, len(values))
-    long_factors, condition = _codes(columns, [] if wide else within, order, sole, len(values))
-    layout = (
-        Layout(crossed, repeated)
-        if wide
-        else Layout(crossed, long_factors, tuple(str(columns.resolve(column)) for column in responses))
-    )
-    _check_levels(layout, single)
-    _note_unlabeled(columns, ((cell < 0) | (condition < 0)) & ~np.isnan(values).all(1))
-    names: Sequence[Any] = (
-        [columns.row_name(row) for row in range(len(values))] if layout.measures > 1 and subject is None else []
-    )
-    if subject is not None:
-        values, cell, names = _by_subject(columns, subject, layout, cell, condition, values)
-    members = [np.flatnonzero(cell == number) for number in range(math.prod(len(factor.levels) for factor in crossed))]
-    subjects = [[names[row] for row in rows.tolist()] if layout.measures > 1 else [] for rows in members]
-    return _finish(layout, [values[rows] for rows in members], subjects, list(dict.fromkeys(columns.warnings)))
+    if frames.is_grouped(data):
+        data, dv, between = _ungrouped(data, dv, between, within, subject)
+    if frames.is_series(data) and dv is None and (between is not None or within not in (None, True)):
+        dv = "value" if data.name is None else data.name
+    unnamed = dv is None and between is None and subject is None
+    if groups is not None and not (unnamed and within is None):
+        raise InputError("groups names one column per group, so leave out dv, between, within and subject.")
+    if unnamed and (within is None or within is True) and not is_table(data):
+        if groups is not None:
+            request = dataclasses.replace(request, selection=Selection(groups if select is None else select, exclude))
+        return _from_vectors(data, within is True, request)
+    if within is True and dv is not None:
+        raise InputError("With dv, within names the column of conditions. For a column per condition, leave dv out.")
+    repeated = next(iter(within.values())) if isinstance(within, Mapping) and len(within) == 1 else within
+    repeated = [] if repeated is True or isinstance(repeated, Mapping) else repeated
+    table = columns_of(data, [name for own in (dv, between, repeated, subject, groups) for name in as_list(own)])
+    if unnamed and within is None:
+        if groups is None:
+            groups = wide.every_measure(table, [], "groups")
+            table.warnings += [
+                "Each column was taken as an independent group. If each row is one subject, pass within=True."
+            ] * (len(groups) > 1 and not single)
+        return _from_group_columns(table, as_list(groups), request)
+    titles = list(data.columns.names) if frames.library(data) == "pandas" and frames.is_frame(data) else []
+    return _from_rows(table, as_list(dv), as_list(between), within, subject, titles, request)

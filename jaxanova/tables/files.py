@@ -1,138 +1,192 @@
 """Opening a data file, whose content and not its name says what it is."""
 
+import codecs
+import contextlib
 import dataclasses
-import importlib
+import functools
 import io
+import os
+import re
 import sys
-import zipfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import IO, Any, NamedTuple
 
-from jaxanova.errors import InputError, listing, unknown
-from jaxanova.tables.table import FileTable, Row, Settings, clean, filled, names_found
-from jaxanova.tables.text import decode, split_rows
+import numpy as np
 
-MOST_BYTES = 200 * 10**6
-MOST_CELLS = 50 * 10**6
+from jaxanova.errors import InputError
+from jaxanova.tables import frames, text
+from jaxanova.tables.cells import Column, clean, column_of
+from jaxanova.tables.columns import Columns
+from jaxanova.tables.encodings import as_utf8
+from jaxanova.tables.grid import Grid
+from jaxanova.tables.headers import named_columns, with_headings, without_subheaders
+from jaxanova.tables.limits import MOST_BYTES, MOST_CELLS, check_size, import_extra
+from jaxanova.tables.settings import Settings, rows_text, setting
+from jaxanova.tables.summaries import without_summaries
+from jaxanova.tables.workbooks import Workbook
 
-
-def _library(name: str, kind: str) -> Any:
-    try:
-        return importlib.import_module(name)
-    except ImportError:
-        raise InputError(
-            f"Reading {kind} needs the files extra. "
-            'Run pip install ".[files]" in the jaxanova folder, or save the file as CSV.'
-        ) from None
-
-
-def _check_size(amount: int, most: int, unit: str) -> None:
-    if amount > most:
-        raise InputError(
-            f"The file holds over {most:,} {unit}, which is the limit. "
-            "Save only the columns that you need, or load it in Python."
-        )
+File = str | os.PathLike[str] | IO[Any]
 
 
-def _workbook(content: bytes, named: Sequence[str], settings: Settings) -> FileTable:
-    if content.startswith(b"PK"):
-        _check_size(
-            sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist()),
-            5 * MOST_BYTES,
-            "unpacked bytes",
-        )
-    book = _library("python_calamine", "workbooks").CalamineWorkbook.from_filelike(io.BytesIO(content))
-    if settings.sheet is not None and settings.sheet not in book.sheet_names:
-        raise unknown("sheet", settings.sheet, book.sheet_names)
-
-    def rows(name: str) -> list[Row]:
-        sheet = book.get_sheet_by_name(name)
-        _check_size((sheet.total_height + 1) * (sheet.total_width + 1), MOST_CELLS, "cells")
-        cleaned = ([clean(cell) for cell in cells] for cells in sheet.to_python(skip_empty_area=False))
-        return [(number, cells) for number, cells in enumerate(cleaned, 1) if filled(cells)]
-
-    sheets = {
-        name: found for name in ([settings.sheet] if settings.sheet else book.sheet_names) if (found := rows(name))
-    }
-    if not sheets:
-        raise InputError("The workbook is empty.")
-    scores = {name: max(names_found(cells, named) for _, cells in own[:100]) for name, own in sheets.items()}
-    best = [name for name in sheets if scores[name] == max(scores.values())]
-    if len(best) > 1:
-        raise InputError(f"The data could be in the sheets {listing(best)}. Choose one with --sheet.")
-    return FileTable.from_rows(sheets[best[0]], named, settings)
+class Source(NamedTuple):
+    # From the names that an analysis asks for, which can show where the header is, to the table.
+    table: Callable[[Sequence[Any]], Columns]
+    needs_names: bool = False
 
 
-def _from_columns(
-    columns: Mapping[str, Sequence[Any]], value_labels: dict[str, dict[Any, str]], settings: Settings
-) -> FileTable:
-    rows = [
-        (number, [clean(cell) for cell in cells]) for number, cells in enumerate(zip(*columns.values(), strict=True), 1)
-    ]
-    if not rows:
+def source_of(columns: Sequence[Column], settings: Settings, warnings: Sequence[str], from_file: bool) -> Source:
+    """For columns that come with their names."""
+    row_numbers = np.arange(len(columns[0]) if columns else 0, dtype=np.int32) + from_file
+    columns = with_headings(columns)
+
+    def table(named: Sequence[Any]) -> Columns:
+        whole = Columns(columns, row_numbers, settings, list(warnings), from_file)
+        if (skipped := settings.lists("skip_rows", row_numbers)).any():
+            whole.warn(f"Skipped {rows_text(row_numbers[skipped].tolist())}, as asked.")
+            whole = whole.take(~skipped, for_good=True)
+        return without_summaries(without_subheaders(whole), named)
+
+    return Source(table)
+
+
+def _arrow(content: bytes, settings: Settings) -> Source:
+    buffer = import_extra("pyarrow", "Parquet and Arrow files").BufferReader(content)
+    if content.startswith(b"PAR1"):
+        file = import_extra("pyarrow.parquet", "Parquet").ParquetFile(buffer)
+        check_size(file.metadata.num_rows * file.metadata.num_columns, MOST_CELLS, "cells")
+        table = file.read()
+    else:
+        table = import_extra("pyarrow.ipc", "Arrow files").open_file(buffer).read_all()
+        check_size(table.num_rows * table.num_columns, MOST_CELLS, "cells")
+    if not table.num_rows:
         raise InputError("The file has no rows.")
-    table = FileTable(list(columns), rows, settings)
-    table.value_labels = value_labels
-    return table
+    nested = {field.name for field in table.schema if field.type.num_fields}
+    return source_of([own for own in frames.frame_columns(table) if own.name not in nested], settings, [], True)
 
 
-def _parquet(content: bytes, settings: Settings) -> FileTable:
-    file = _library("pyarrow.parquet", "Parquet").ParquetFile(io.BytesIO(content))
-    _check_size(file.metadata.num_rows * file.metadata.num_columns, MOST_CELLS, "cells")
-    table, columns, value_labels = file.read(), {}, {}
-    for name, column in zip(table.column_names, table.columns, strict=True):
-        if getattr(column.type, "ordered", False):
-            column = column.combine_chunks()
-            value_labels[name], column = dict(enumerate(map(str, column.dictionary.to_pylist()))), column.indices
-        if not column.type.num_fields:
-            columns[name] = column.to_pylist()
-    return _from_columns(columns, value_labels, settings)
-
-
-def _statistics_package(content: bytes, reader: str, settings: Settings) -> FileTable:
-    read = getattr(_library("pyreadstat", "SPSS and Stata files"), reader)
-    about = read(io.BytesIO(content), metadataonly=True, output_format="dict", encoding=settings.encoding)[1]
-    _check_size((about.number_rows or 0) * about.number_columns, MOST_CELLS, "cells")
-    columns, about = read(io.BytesIO(content), output_format="dict", encoding=settings.encoding)
-    return _from_columns({name: list(cells) for name, cells in columns.items()}, about.variable_value_labels, settings)
-
-
-def _binary(content: bytes, path: str, named: Sequence[str], settings: Settings) -> FileTable | None:
+def _iconv_name(encoding: str) -> str:
+    """ReadStat knows encodings by the C library's names, and users by Python's."""
     try:
+        name = codecs.lookup(encoding).name
+    except LookupError:
+        return encoding
+    name = {"mac-roman": "macintosh", "utf-8-sig": "utf-8"}.get(name, name)
+    return re.sub(r"^iso(?=8859)", "iso-", name).replace("euc_", "euc-").upper()
+
+
+def _statistics_package(content: bytes, reader: str, settings: Settings) -> Source:
+    read = functools.partial(
+        getattr(import_extra("pyreadstat", "SPSS and Stata files"), reader),
+        output_format="dict",
+        encoding=settings.encoding and _iconv_name(settings.encoding),
+    )
+    try:
+        about = read(io.BytesIO(content), metadataonly=True)[1]
+        check_size((about.number_rows or 0) * about.number_columns, MOST_CELLS, "cells")
+        found, about = read(io.BytesIO(content))
+    except Exception as error:
+        if isinstance(error, UnicodeError) or re.search("character set|encoding", str(error)):
+            raise InputError(
+                f"The file's text is not in {settings.encoding or 'the encoding that it declares'}. "
+                f"Name its encoding, as in {setting('encoding', 'cp1252')}."
+            ) from error
+        raise
+    if not any(map(len, found.values())):
+        raise InputError("The file has no rows.")
+    columns = [
+        column_of(
+            name,
+            frames.as_cells(
+                cells if isinstance(cells, np.ndarray) and cells.dtype != object else [clean(cell) for cell in cells],
+                name,
+            ),
+            value_labels=about.variable_value_labels.get(name),
+        )
+        for name, cells in found.items()
+    ]
+    return source_of(columns, settings, [], True)
+
+
+def _workbook(content: bytes, settings: Settings) -> Source:
+    book = Workbook(content, settings)
+
+    def table(named: Sequence[Any]) -> Columns:
+        grid, notes = book.choose(named)
+        return named_columns(grid, named, settings, notes)
+
+    return Source(table, needs_names=len(book.candidates([])) > 1)
+
+
+def _delimited(content: bytes, name: str, named: Sequence[Any], settings: Settings) -> Source:
+    content, warnings = as_utf8(content, settings.encoding)
+    content, given = text.given_delimiter(content, settings)
+    grids: dict[str, Grid] = {}
+    if len(content) > text.BLOCK_BYTES:
+        # So that a large file's bytes need not be kept.
+        given = given or text.find_delimiter(content, named, settings)
+        grids[given], content = text.split(content, given, settings), b""
+
+    def table(named: Sequence[Any]) -> Columns:
+        delimiter = given or text.find_delimiter(content, named, settings)
+        if delimiter not in grids:
+            grids[delimiter] = text.split(content, delimiter, settings)
+        if not len(grids[delimiter].numbers):
+            raise InputError(f"{name} is empty.")
+        return named_columns(grids[delimiter], named, dataclasses.replace(settings, delimiter=delimiter), warnings)
+
+    return Source(table)
+
+
+def _content(file: File) -> bytes:
+    if not isinstance(file, (str, os.PathLike)):
+        content = file.read(MOST_BYTES + 1)
+        return content.encode() if isinstance(content, str) else content
+    if file == "-":
+        return b"".join(_pieces(sys.stdin.buffer))
+    path = Path(file).expanduser()
+    check_size(path.stat().st_size, MOST_BYTES, "bytes")
+    with path.open("rb") as opened:
+        return opened.read() if path.is_file() else b"".join(_pieces(opened))
+
+
+def _pieces(stream: IO[bytes]) -> Iterator[bytes]:
+    for _ in range(MOST_BYTES // 2**20 + 1):
+        if not (piece := stream.read(2**20)):
+            return
+        yield piece
+
+
+@contextlib.contextmanager
+def _damage_explained(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # Each library has errors of its own for a damaged file.
+        raise InputError(
+            f"{name} is damaged, protected by a password, or not a data file ({error}). Save it again, or as CSV."
+        ) from error
+
+
+def open_file(file: File, settings: Settings, named: Sequence[Any] = ()) -> Source:
+    path = os.fspath(file) if isinstance(file, (str, os.PathLike)) else str(getattr(file, "name", ""))
+    name = repr(path) if path else "The file"
+    try:
+        content = _content(file)
+    except (OSError, ValueError, RuntimeError) as error:
+        if isinstance(error, InputError):
+            raise
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"Cannot read {name}: {cause}. Check the file's name and folder.") from error
+    check_size(len(content), MOST_BYTES, "bytes")
+    with _damage_explained(name):
         if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-            return _workbook(content, named, settings)
-        if content.startswith(b"PAR1") and b"\0" in content:
-            return _parquet(content, settings)
+            return _workbook(content, settings)
+        if content.startswith((b"PAR1", b"ARROW1")) and b"\0" in content:
+            return _arrow(content, settings)
         if content.startswith((b"$FL2", b"$FL3")):
             return _statistics_package(content, "read_sav", settings)
         if content.startswith(b"<stata_dta>") or path.lower().endswith(".dta"):
             return _statistics_package(content, "read_dta", settings)
-    except InputError:
-        raise
-    except Exception as error:  # Each library has errors of its own for a damaged file.
-        raise InputError(
-            f"{path!r} is damaged, protected by a password, or not a data file ({error}). Save it again, or as CSV."
-        ) from error
-    return None
-
-
-def read_table(path: str, named: Sequence[str], settings: Settings) -> FileTable:
-    """`named` holds the columns that the user asked for, which show where the header is."""
-    try:
-        if path != "-":
-            _check_size(Path(path).stat().st_size, MOST_BYTES, "bytes")
-        with sys.stdin.buffer if path == "-" else Path(path).open("rb") as file:
-            content = file.read(MOST_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"Cannot read {path!r}: {error.strerror}. Check the file's name and folder.") from error
-    _check_size(len(content), MOST_BYTES, "bytes")
-    if table := _binary(content, path, named, settings):
-        return table
-    text, warnings = decode(content, settings.encoding)
-    rows, delimiter = split_rows(text, named, settings)
-    if not rows:
-        raise InputError(f"{path!r} is empty.")
-    table = FileTable.from_rows(rows, named, dataclasses.replace(settings, delimiter=delimiter))
-    table.warnings += warnings
-    return table
+    return _delimited(content, name, named, settings)

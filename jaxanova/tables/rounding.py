@@ -47,10 +47,12 @@ def tie_cells(cells: list[np.ndarray]) -> tuple[list[np.ndarray], list[str]]:
     if not (found := _merged([column for cell in cells for column in cell.T])):
         return cells, []
     distinct, tied = found
-    first = np.flatnonzero(distinct != tied)[0]
+    # The last few bits differ after almost any arithmetic, which is not worth a word.
+    moved = np.flatnonzero(abs(distinct - tied) > 8 * np.spacing(abs(distinct)))[:1]
     return [tied[np.searchsorted(distinct, cell)] for cell in cells], [
-        f"Values that differ only by floating-point rounding, such as {distinct[first].item()!r} and "
-        f"{tied[first].item()!r}, were taken as tied."
+        f"Values that differ only by floating-point rounding, such as {distinct[place].item()!r} and "
+        f"{tied[place].item()!r}, were taken as tied."
+        for place in moved
     ]
 
 

@@ -1,262 +1,189 @@
-"""A file's rows as a table: finding its header and its end, and reading its cells as numbers or labels."""
+"""`read`: the one way in for tables."""
 
-import collections
-import dataclasses
 import functools
-import itertools
-import re
-import unicodedata
-from collections.abc import Sequence
+import os
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from jaxanova.errors import InputError, is_number, listing, unknown
-from jaxanova.tables import numbers
-from jaxanova.tables.columns import Columns, as_numbers, lookalikes, loosely
+from jaxanova.datasets import Dataset
+from jaxanova.errors import InputError, checks_arguments, listing
+from jaxanova.tables import frames
+from jaxanova.tables.columns import Columns
+from jaxanova.tables.files import Source, open_file, source_of
+from jaxanova.tables.settings import Rows, Settings, as_list
 
-Row = tuple[int, list[Any]]  # its number in the file, and its cells
-
-_HEADER_SEARCH = 100
-_SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|means?|average|avg|median|sd|std|stdev|count)[:.]?", re.IGNORECASE)
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\x1a"))
-_SENTINELS = (-9999, -999, -99, 999, 9999)
+_FOR_FILES = ("encoding", "delimiter", "sheet", "header_row", "quotes")
 
 
-@dataclasses.dataclass(frozen=True)
-class Settings:
-    """The flags that settle what a file leaves open."""
+class Table:
+    """What `read` returns. Every verb takes it, and repeats its warnings in the report.
 
-    encoding: str | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-    sheet: str | None = None
-    header_row: int | None = None
-    na: Sequence[str] = ()
-    similar_labels: str | None = None
+    `table[name]` is a column: an array of floats with NaN for what is missing, or else a list of labels.
+    """
 
-
-def clean(cell: Any) -> Any:
-    """Text without padding or invisible marks, and "" for an empty cell."""
-    if not isinstance(cell, str):
-        return "" if cell is None or cell != cell else cell
-    return (
-        cell.strip()
-        if cell.isascii() and "\x1a" not in cell
-        else " ".join(unicodedata.normalize("NFC", cell).translate(_INVISIBLE).split())
-    )
-
-
-def as_text(cell: Any) -> str:
-    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
-
-
-def _name_key(name: Any) -> str:
-    return re.sub(r"[_-]", "", loosely(clean(as_text(name)))).lstrip("#")
-
-
-def filled(cells: Sequence[Any]) -> int:
-    return sum(cell != "" for cell in cells)
-
-
-def names_found(cells: Sequence[Any], named: Sequence[str]) -> int:
-    keys = set(map(_name_key, cells))
-    return sum(_name_key(name) in keys or all(_name_key(part) in keys for part in name.split(",")) for name in named)
-
-
-def find_header(rows: Sequence[Row], named: Sequence[str], given: int | None) -> int:
-    """The first row that holds most of the named columns, and is about as wide as the data."""
-    if given is not None:
-        places = [place for place, (number, _) in enumerate(rows) if number == given]
-        if not places:
-            raise InputError(f"Row {given} is empty or does not exist, so it cannot be the --header-row.")
-        return places[0]
-    head = rows[:_HEADER_SEARCH]
-    usual = collections.Counter(filled(cells) for _, cells in rows[: 10 * _HEADER_SEARCH]).most_common(1)[0][0]
-    scores = []
-    for _, cells in head:
-        scores.append((names_found(cells, named), filled(cells) >= usual))
-        if scores[-1] == (len(named), True):
-            break
-    return scores.index(max(scores))
-
-
-class FileTable(Columns):
-    """Columns are found whatever their case and padding, and messages name the file's own rows."""
-
-    lost_label_advice = "If a label is written once for a block of rows, fill it down."
-
-    def __init__(self, names: Sequence[Any], rows: Sequence[Row], settings: Settings) -> None:
-        marks = {clean(mark) for mark in settings.na}
-        marks |= {value for mark in marks if (value := numbers.parse(mark, ".")) is not None}
-        padded = ([*cells, *[""] * (len(names) - len(cells))] for _, cells in rows)
-        self.repeated = {name for name, times in collections.Counter(map(as_text, names)).items() if times > 1}
-        columns = {
-            as_text(name): list(cells)
-            for name, cells in zip(names, zip(*padded, strict=False), strict=False)
-            if name != ""
-        }
-        super().__init__(
-            {
-                name: ["" if isinstance(cell, (str, int, float)) and cell in marks else cell for cell in cells]
-                for name, cells in columns.items()
-            }
-            if marks
-            else columns
-        )
-        self.settings, self.numeric_marks, self.row_numbers = (
-            settings,
-            [mark for mark in marks if is_number(mark)],
-            [number for number, _ in rows],
-        )
-        # SPSS, Stata and Parquet name or order their codes.
-        self.value_labels: dict[str, dict[Any, str]] = {}
-
-    @classmethod
-    def from_rows(cls, rows: list[Row], named: Sequence[str], settings: Settings) -> "FileTable":
-        """From rows that may have titles above the header, and notes or totals below the data."""
-        start = find_header(rows, named, settings.header_row)
-        header, notes = rows[start][1], []
-        body = [
-            row
-            for row in rows[start + 1 :]
-            if row[1] != header and not (filled(row[1]) == 1 and str(row[1][0]).startswith("# "))
-        ]
-        while body and filled(header) > 1 and _is_footer(body):
-            notes.append(body.pop()[0])
-        if not body:
-            raise InputError(
-                f"The file has no data below its header in row {rows[start][0]}. "
-                "If the header is elsewhere, set --header-row."
-            )
-        if all(len(cells) == len(header) + 1 and cells[-1] != "" for _, cells in body) and [
-            cells[0] for _, cells in body
-        ] == [str(n + 1) for n in range(len(body))]:
-            header = ["", *header]  # R's write.table gives the row names no heading.
-        for number, cells in body:
-            if filled(cells[len(header) :]):
-                raise InputError(
-                    f"Row {number} has {len(cells)} fields, but the header has {len(header)}. "
-                    "Quote any value that holds the delimiter, or set --delimiter or --header-row."
-                )
-        table = cls(header, body, settings)
-        if notes:
-            table.warnings.append(
-                f"Skipped row{'s' * (len(notes) > 1)} "
-                f"{', '.join(map(str, sorted(notes)))} at the end, as notes or totals."
-            )
-        return table
-
-    def _matches(self, name: Any) -> list[str]:
-        return [name] if name in self.data else [own for own in self.data if _name_key(own) == _name_key(name)]
-
-    def resolve(self, name: Any) -> str:
-        matches = self._matches(name)
-        if not matches:
-            raise unknown(
-                "column",
-                name,
-                self.names,
-                f"The file's columns are {listing(self.names, 24)}. "
-                "If that looks wrong, set --header-row, --delimiter or --encoding.",
-            )
-        if len(matches) > 1 or matches[0] in self.repeated:
-            raise InputError(f"The file has more than one column called {name!r}. Rename one of them.")
-        return matches[0]
-
-    def split_names(self, item: str) -> list[str]:
-        """A flag may list columns with commas, unless that is itself a column's name."""
-        return [item] if self._matches(item) else item.split(",")
-
-    def place(self, row: int) -> str:
-        return f"row {self.row_numbers[row]}"
-
-    def row_name(self, row: int) -> str:
-        return self.place(row)
+    def __init__(self, source: Source) -> None:
+        self._source = source
 
     @functools.cached_property
-    def _mark(self) -> str | None:
-        return numbers.evident_mark(
-            [
-                cell
-                for cells in list(self.data.values())[:200]
-                for cell in cells[:50]
-                if isinstance(cell, str) and re.search(r"\d[.,]\d", cell)
-            ]
-        )
+    def _checked(self) -> Columns:
+        return self._source.table([])
 
-    def numbers(self, name: Any, finite: bool = True) -> np.ndarray:
-        name = self.resolve(name)
-        parsed = numbers.parse_column(
-            self.data[name], name, self.place, self.settings.decimal, self.settings.delimiter, lambda: self._mark
-        )
-        values = as_numbers(parsed, f"Column {name!r}", self.place, finite)
-        values[np.isin(values, self.numeric_marks)] = np.nan
-        for code in sorted(set(_SENTINELS).intersection(values.tolist())):
-            others = values[~np.isin(values, _SENTINELS) & ~np.isnan(values)]
-            if len(others) and not others.min() - np.ptp(others) <= code <= others.max() + np.ptp(others):
-                self.warnings.append(
-                    f"{code:g} lies far from the other values and was used as a number. "
-                    f"If it means missing, pass --na={code:g}."
-                )
-        return values
+    @property
+    def columns(self) -> list[Any]:
+        """The names of the columns."""
+        return list(self._checked.names)
 
-    def group(self, name: str) -> np.ndarray:
-        """A column that is a whole group. The empty cells below a short one are not missing values."""
-        return self.numbers(name)[: max((row + 1 for row, cell in enumerate(self.data[name]) if cell != ""), default=0)]
+    @property
+    def warnings(self) -> list[str]:
+        """What was left out or guessed."""
+        return list(self._checked.warnings)
 
-    def is_numeric(self, name: Any) -> bool:
-        cells = (cell for cell in self.data[name] if not (isinstance(cell, str) and cell.casefold() in numbers.MISSING))
-        present = list(itertools.islice(cells, 15))
-        return 2 * sum(is_number(cell) or self.level_value(cell) is not None for cell in present) > len(present)
+    def __len__(self) -> int:
+        return len(self._checked)
 
-    def level_value(self, level: Any) -> float | None:
-        if not isinstance(level, str):
-            return None
-        values = (
-            numbers.parse(level, mark)
-            for mark in self.settings.decimal or (",." if self.settings.delimiter == ";" and "," in level else ".,")
-        )
-        return next((value for value in values if value is not None), None)
+    def __getitem__(self, name: Any) -> np.ndarray | list[Any]:
+        table = self._checked
+        column = table.column(name)
+        if table.is_numeric(column) and not column.value_labels and column.merged is None:
+            return table.numbers(column, finite=False)
+        factor, codes = table.factor(column, most=None)
+        levels = [*factor.levels, None]
+        return [levels[code] for code in codes.tolist()]
 
-    def categories(self, name: Any) -> tuple[list[Any], bool] | None:
-        if name not in self.value_labels:
-            return None
-        codes = sorted({cell for cell in self.data[name] if cell != ""}, key=lambda code: (isinstance(code, str), code))
-        return list(dict.fromkeys(self.value_labels[name].get(code, as_text(code)) for code in codes)), True
+    def __iter__(self) -> Any:
+        return iter(self.columns)
 
-    def labels(self, name: Any) -> list[Any]:
-        named = self.value_labels.get(name, {})
-        labels = [named.get(cell) or as_text(cell) or None for cell in self.data[name]]
-        counts = collections.Counter(label for label in labels if label)
-        if marks := [label for label in counts if label.casefold() in numbers.MISSING]:
-            self.warnings.append(
-                f"In {name}, {listing(marks)} was kept as a label. If it means missing, pass --na={marks[0]}."
-            )
-        if self.settings.similar_labels == "keep":
-            return labels
-        for spellings in lookalikes(list(counts)):
-            if self.settings.similar_labels != "merge":
-                rows = " and ".join(self.place(labels.index(spelling)) for spelling in spellings[:2])
-                raise InputError(
-                    f"In column {name!r}, {listing(spellings)} differ only by case or spaces ({rows}). "
-                    "Pass --similar-labels merge if they mean the same, or keep if not."
-                )
-            usual = max(sorted(spellings), key=counts.__getitem__)
-            labels = [usual if label in spellings else label for label in labels]
-        return labels
+    def to_columns(self) -> dict[Any, np.ndarray | list[Any]]:
+        """Every column by name, ready for a DataFrame."""
+        return {name: self[name] for name in self.columns}
+
+    def __repr__(self) -> str:
+        if self._source.needs_names:
+            return "A workbook with several sheets. The one that has an analysis's columns will be used."
+        size = f"A table of {len(self):,} rows, with the columns {listing(self.columns, 24)}."
+        return "\n".join([size, *(f"Warning: {warning}" for warning in self.warnings)])
 
 
-def _is_footer(body: list[Row]) -> bool:
-    """Whether the last row is a total, or a lone piece of text that labels no other row."""
-    cells = body[-1][1]
-    column = next(place for place, cell in enumerate(cells) if cell != "")
-    text = cells[column]
-    if not isinstance(text, str) or numbers.parse(text, ".") is not None or numbers.parse(text, ",") is not None:
-        return False
-    if any(other[column : column + 1] == [text] for _, other in body[:-1]):
-        return False
-    after_gap = len(body) > 1 and body[-1][0] > body[-2][0] + 1
-    return bool(_SUMMARY.fullmatch(text)) or (
-        filled(cells) == 1 and column == 0 and (after_gap or len(cells) == 1 or len(text.split()) > 2)
+def is_file(data: Any) -> bool:
+    return isinstance(data, (str, os.PathLike)) or (
+        not frames.is_frame(data) and callable(getattr(type(data), "read", None))
     )
+
+
+def is_table(data: Any) -> bool:
+    """Whether it has columns, as a list or dict of groups has not."""
+    return isinstance(data, (Table, Columns)) or is_file(data) or frames.is_frame(data) or frames.is_records(data)
+
+
+def _source(data: Any, settings: Settings, named: Sequence[Any] = ()) -> Source:
+    if is_file(data):
+        return open_file(data, settings, named)
+    if given := [name for name in _FOR_FILES if getattr(settings, name) is not None] + ["header"] * (
+        not settings.header
+    ):
+        raise InputError(f"{given[0]} is an option for files, not for a {type(data).__name__}.")
+    warnings: list[str] = []
+    data = data.to_columns() if isinstance(data, Dataset) else data
+    data = data.to_frame("value" if data.name is None else data.name) if frames.is_series(data) else data
+    if frames.is_frame(data):
+        columns = frames.frame_columns(data)
+    elif isinstance(data, Mapping):
+        columns = frames.mapping_columns(data, warnings)
+    elif frames.is_records(data):
+        columns = frames.record_columns(data)
+    elif getattr(data, "ndim", 0) == 2:
+        matrix = data if isinstance(data, np.ma.MaskedArray) else np.asarray(data)
+        columns = frames.mapping_columns(dict(enumerate(matrix.T, 1)), warnings)
+    else:
+        raise InputError(
+            f"Column names need a file, a DataFrame or a dict of columns, not {type(data).__name__}. "
+            "For a list of groups, leave them out."
+        )
+    return source_of(columns, settings, warnings, from_file=False)
+
+
+def columns_of(data: Any, named: Sequence[Any], settings: Settings | None = None) -> Columns:
+    """Any table as checked columns, for an analysis that asks for those in `named`."""
+    if isinstance(data, Columns):
+        return data.fresh()
+    source = data._source if isinstance(data, Table) else _source(data, settings or Settings(), named)
+    table = source.table(named)
+    for name in as_list(table.settings.fill_down):
+        table.column(name)
+    return table
+
+
+@checks_arguments
+def read(
+    source: Any,
+    *,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    header: bool | None = True,
+    header_row: int | None = None,
+    na: Any = (),
+    similar_labels: str | None = None,
+    skip_rows: Rows = (),
+    keep_rows: Rows = (),
+    fill_down: Any = (),
+    replicates: str | None = None,
+    quotes: str | None = None,
+    pad_rows: bool = False,
+) -> Table:
+    """Read a file or a frame as the command line does. The options settle what it leaves open.
+
+    Parameters
+    ----------
+    source
+        A path or an open file: CSV, TSV, xlsx, Parquet, Feather, SPSS or Stata. Or a pandas, Polars
+        or Arrow table, a dict of columns, a list of records, or a matrix, whose columns are called 1, 2, 3.
+    sheet
+        A worksheet's name. By default, the one that has the columns that an analysis names.
+    encoding, delimiter, decimal
+        Detected by default. Where that is not safe, the file is refused.
+    header, header_row
+        False if there are no column names, which are then 1, 2, 3; or their row, counted from 1.
+    na
+        Further marks for missing values.
+    similar_labels
+        "merge" or "keep" the labels that differ only by case, by spaces, or as 1 does from 1.0.
+    skip_rows, keep_rows
+        Rows to leave out, or to keep although they look like summaries or headings. They are
+        numbered as in messages: a number, a range such as "14-16", a list of those, or "all".
+    fill_down
+        The columns in which a label also holds for the empty cells below it.
+    replicates
+        "pool" the columns that lie under one group's heading, or use only the "first".
+    quotes
+        "ignore" them as plain text, or "honor" them even where they seem to swallow rows.
+    pad_rows
+        Whether rows that are shorter than the header simply lack their last cells.
+
+    Returns
+    -------
+    Table
+        Summary rows, notes and further header rows are left out, with a warning.
+
+    Examples
+    --------
+    >>> import io, jaxanova as ja
+    >>> table = ja.read(io.StringIO("id;pre;post\\n1;2,5;4\\n2;3,5;6\\n3;3;8\\nMean;3;6\\n"))
+    >>> table["pre"].tolist()
+    [2.5, 3.5, 3.0]
+    """
+    settings = Settings(
+        *(encoding, delimiter, decimal, sheet, False if header is None else header, header_row, as_list(na)),
+        *(similar_labels, as_list(skip_rows), as_list(keep_rows), as_list(fill_down), replicates, quotes, pad_rows),
+    )
+    if isinstance(source, Table):
+        if settings != Settings(na=[], skip_rows=[], keep_rows=[], fill_down=[]):
+            raise InputError("This table is already read. Give these options with its file or frame.")
+        return source
+    table = Table(_source(source, settings))
+    if not table._source.needs_names:
+        len(table)  # so that a bad file is refused here
+    return table

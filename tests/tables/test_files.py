@@ -5,8 +5,8 @@ import pyreadstat
 import pytest
 
 import jaxanova as ja
-from jaxanova.tables import files
-from jaxanova.tables.table import Settings
+from jaxanova.tables import limits
+from jaxanova.tables.table import columns_of
 
 CLEAN = "dose,score\nNone,1.5\nNone,2.25\ncafé,-3\ncafé,1000.5\n"
 EXPECTED = (["None", "None", "café", "café"], [1.5, 2.25, -3, 1000.5])
@@ -17,8 +17,9 @@ def read(path, content=None, **settings):
     if content is not None:
         path = path / "data.csv"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-    table = files.read_table(str(path), ["dose", "score"], Settings(**settings))
-    return table.labels(table.resolve("dose")), table.numbers("score").tolist(), table
+    table = columns_of(ja.read(path, **settings), ["dose", "score"])
+    factor, codes = table.factor(table.column("dose"))
+    return [[*factor.levels, None][code] for code in codes], table.numbers(table.column("score")).tolist(), table
 
 
 @pytest.mark.parametrize(
@@ -47,7 +48,7 @@ def test_missing_marks_and_a_group_called_none(tmp_path):
     labels, values, table = read(tmp_path, CLEAN + "".join(f"café,{mark}\n" for mark in marks), na=["-999"])
     assert (labels[:4], values[:4]) == EXPECTED
     assert pd.isna(values[4:]).all()
-    assert "'None' was kept as a label" in table.warnings[0]
+    assert "'None' was kept as a label" in " ".join(table.warnings)
     assert read(tmp_path, CLEAN, na=["None"])[0][:2] == [None, None]
 
 
@@ -61,9 +62,14 @@ def test_missing_marks_and_a_group_called_none(tmp_path):
             ("café", 2),
         ),
         (CLEAN + "café,oops\n", "'oops' at row 6, which is not a number", {"na": ["oops"]}, None),
-        ('dose,score\na,950\nb,"1,200"\n', "--decimal", {"decimal": "."}, ("b", 1200)),
-        ("dose;score\na;950\nb;1.200\n", "--decimal", {"decimal": ","}, ("b", 1200)),
-        ("dose,score\nнизкая,1\nвысокая,2\n".encode("cp1251"), "--encoding", {"encoding": "cp1251"}, ("высокая", 2)),
+        ('dose,score\na,950\nb,"1,200"\n', "decimal='.'", {"decimal": "."}, ("b", 1200)),
+        ("dose;score\na;950\nb;1.200\n", "decimal='.'", {"decimal": ","}, ("b", 1200)),
+        (
+            "dose,score\nнизкая,1\nвысокая,2\n".encode("cp1251"),
+            "A guess is .*encoding=.*низкая",
+            {"encoding": "cp1251"},
+            ("высокая", 2),
+        ),
         (CLEAN + "café,2,5\n", "Row 6 has 3 fields", None, None),
         (CLEAN + 'café,"2,5"\n', "'2,5' at row 6, but the decimal mark is '.'", None, None),
         (CLEAN.replace("None,2", '"None,2'), "Row 3 .* quote", None, None),
@@ -96,12 +102,14 @@ def test_binary_formats(tmp_path):
     for suffix in ("xlsx", "parquet", "sav", "dta"):
         *found, table = read(tmp_path / f"a.{suffix}")
         assert tuple(found) == EXPECTED
-        assert table.factor("dose")[0].levels == (("café", "None") if suffix == "xlsx" else ("None", "café"))
+        assert table.factor(table.column("dose"))[0].levels == (
+            ("café", "None") if suffix == "xlsx" else ("None", "café")
+        )
     assert read(tmp_path / "a.xlsx")[2].place(0) == "row 4"
 
 
 def test_a_file_past_the_limit_is_refused_unread(tmp_path):
     with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(files.MOST_BYTES + 1)
+        file.truncate(limits.MOST_BYTES + 1)
     with pytest.raises(ja.InputError, match="which is the limit"):
         read(tmp_path / "huge.csv")

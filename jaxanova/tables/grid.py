@@ -1,0 +1,127 @@
+"""The cells of a text file or a worksheet, and which of its rows is the header."""
+
+import collections
+import dataclasses
+import functools
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from jaxanova.errors import InputError
+from jaxanova.tables.cells import SEPARATOR, Column, Mask, Packed, as_text, name_key
+from jaxanova.tables.numbers import is_numeral, means_missing, measured, mostly_numbers
+from jaxanova.tables.settings import Settings, setting
+
+Row = tuple[int, list[Any]]  # its number in the file, and its cells
+
+_HEADER_SEARCH = 100
+
+
+def filled(cells: Sequence[Any]) -> int:
+    return sum(cell != "" for cell in cells)
+
+
+def blank_cells(column: Column) -> Mask:
+    cells = column.cells
+    if isinstance(cells, Packed) and not any(2 * SEPARATOR in f"{SEPARATOR}{blob}{SEPARATOR}" for blob in cells.blobs):
+        return np.zeros(len(cells), bool)
+    return column.where(lambda cell: cell == "")
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Grid:
+    """Columns without names, in which "" is an empty cell."""
+
+    columns: list[Column]
+    numbers: np.ndarray  # of the rows, as an editor or a spreadsheet counts them
+    widths: np.ndarray  # how many fields each row has
+
+    def take(self, rows: Mask) -> "Grid":
+        if rows.all():
+            return self
+        return Grid([column.take(rows) for column in self.columns], self.numbers[rows], self.widths[rows])
+
+    def without_blanks(self, settings: Settings) -> "Grid":
+        """Nor the rows that the user skips."""
+        blank = np.ones(len(self.numbers), bool)
+        for column in self.columns:
+            blank &= blank_cells(column)
+            if not blank.any():
+                break
+        return self.take(~blank & ~settings.lists("skip_rows", self.numbers))
+
+    def rows(self, count: int) -> list[Row]:
+        cells = zip(*(column.head(count) for column in self.columns), strict=True)
+        numbers, widths = self.numbers[:count].tolist(), self.widths[:count].tolist()
+        return [(number, list(row[:width])) for number, width, row in zip(numbers, widths, cells, strict=False)]
+
+    @functools.cached_property
+    def head(self) -> list[Row]:
+        """The rows among which the header is sought, and enough below them to show what the data are like."""
+        return self.rows(int(np.clip(10**6 // max(len(self.columns), 1), 40, 10 * _HEADER_SEARCH)))
+
+
+def names_found(cells: Sequence[Any], named: Sequence[Any]) -> int:
+    """Names that are words count double, since a row of data can hold any number."""
+    keys = set(map(name_key, cells)) - {""} if named else set()
+    return sum(
+        2 - is_numeral(name)
+        for name in named
+        if name_key(name) in keys or all(name_key(part) in keys for part in str(name).split(","))
+    )
+
+
+def find_header(rows: Sequence[Row], named: Sequence[Any], given: int | None) -> int:
+    """The first row that holds most of the named columns, and is about as wide as the data."""
+    if given is not None:
+        places = [place for place, (number, _) in enumerate(rows) if number == given]
+        if not places:
+            raise InputError(f"Row {given} is empty or does not exist, so it cannot be the {setting('header_row')}.")
+        return places[0]
+    usual = collections.Counter(filled(cells) for _, cells in rows).most_common(1)[0][0]
+    scores, best = [], (sum(2 - is_numeral(name) for name in named), True)
+    for _, cells in rows[:_HEADER_SEARCH]:
+        scores.append((names_found(cells, named), filled(cells) >= usual))
+        if scores[-1] == best:
+            break
+    start = scores.index(max(scores))
+    if not scores[start][0] and any(map(is_numeral, rows[start][1])):
+        # That is a row of data. A header with empty cells may stand above it.
+        for place in reversed(range(start)):
+            cells = rows[place][1]
+            if len(cells) >= usual and filled(cells) >= min(2, usual - 1) and not any(map(is_numeral, cells)):
+                return place
+    return start
+
+
+def _digits(cell: Any) -> int:
+    found = re.search(r"[.,]([0-9]+)", as_text(cell))
+    return len(found[1]) if found else 0
+
+
+def likeness_to_data(header: Sequence[Any], rows: Sequence[Row]) -> int:
+    """0 for a header; 1 if it could be the first row of data, as doses could; 2 if it probably is."""
+    headings, precise, recurs = [], [], False
+    for place, cell in enumerate(header[:50]):
+        below = [cells[place] for _, cells in rows[:200] if place < len(cells) and not means_missing(cells[place])]
+        if means_missing(cell) or not below:
+            continue
+        if not mostly_numbers(below):
+            recurs |= cell in below
+        elif not is_numeral(cell):
+            return 0
+        else:
+            value, *values = ((measured(own, ".") or measured(own, ",") or (np.nan,))[0] for own in (cell, *below))
+            low, high = np.nanmin(values), np.nanmax(values)
+            headings.append(value)
+            like = _digits(cell) >= np.median([_digits(own) for own in below]) - (_digits(cell) > 0)
+            precise.append(like and 2 * low - high <= value <= 2 * high - low)
+    if not headings or not (recurs or 2 * sum(precise) > len(precise)):
+        return 0
+    steps = np.diff(headings)
+    in_order = len(steps) > 0 and ((steps > 0).all() or (steps < 0).all())
+    whole = all(value == round(value) for value in headings if np.isfinite(value))
+    ruled = in_order and (whole or all(round(value * 100) % 5 == 0 for value in headings if np.isfinite(value)))
+    return 2 if recurs or not (ruled or (whole and len(set(headings)) == len(headings) > 1)) else 1

@@ -1,0 +1,27 @@
+"""What a file may hold, and the libraries that some formats need."""
+
+import importlib
+import types
+
+from jaxanova.errors import InputError
+
+MOST_BYTES = 200 * 10**6
+MOST_CELLS = 50 * 10**6
+
+
+def import_extra(name: str, kind: str) -> types.ModuleType:
+    try:
+        return importlib.import_module(name)
+    except ImportError:
+        raise InputError(
+            f"Reading {kind} needs the files extra. "
+            'Run pip install ".[files]" in the jaxanova folder, or save the file as CSV.'
+        ) from None
+
+
+def check_size(amount: int, most: int, unit: str) -> None:
+    if amount > most:
+        raise InputError(
+            f"The file holds over {most:,} {unit}, which is the limit. "
+            "Save only the columns that you need, or load it with pandas or Polars."
+        )

@@ -1,0 +1,353 @@
+"""Rows that are not observations: means, totals and counts, and the notes that go with them.
+
+Three things give such a row away: it follows a gap, its label is unlike the others, and its values
+are statistics of other rows. The fewer the first two signs, the less likely by chance the third must be.
+"""
+
+import collections
+import functools
+import itertools
+import math
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxanova.tables import numbers
+from jaxanova.tables.cells import Column, Mask, as_text, is_missing, names_identifier
+from jaxanova.tables.coincidence import Match, Reference, decimals
+from jaxanova.tables.columns import Columns
+from jaxanova.tables.settings import as_list, rows_setting, rows_text
+
+# Of a longer table only the end is searched, and by labels and gaps alone.
+MOST_ROWS = 50_000
+_MOST_COLUMNS = 24
+_LONGEST_FOOTER = 40
+_LONGEST_BARE_FOOTER = 8
+_MOST_MARKED = 3000
+
+_PLAINLY = (
+    r"(?:grand |sub|overall )?totals?|sum|means?|averages?|avg|median|std|stdev|st\.? ?dev|count|"
+    r"standard (?:deviation|error)|mittelwert|summe|gesamt|moyenne|promedio|gemiddelde|среднее|итого|平均值?|合計|合计"
+)
+# These are also names and initials.
+_PERHAPS = r"n|m|s\.?d|s\.?e\.?m?|min|max|minimum|maximum|var|variance|cv|ci|iqr|range|all|overall|m[eé]dia|mw"
+_TITLE = re.compile(rf"(?:{_PLAINLY})[:.]?(?: ?[(±].*)?", re.IGNORECASE)
+_WORD = re.compile(rf"(?<![^\W_])(?:{_PLAINLY}|{_PERHAPS})(?![^\W_])", re.IGNORECASE)
+_WITH_SPREAD = re.compile(r"(\S+?) ?(?:±|\+/?-|\().*")
+
+
+class _Signs(NamedTuple):
+    odd: bool  # a label is unlike those of the other rows
+    word: bool  # a label has a word such as "mean"
+    title: bool  # the row is called just that
+    member: bool  # it carries the label of a group
+    named: bool  # it has an identifier like the others'
+
+    @property
+    def suspect(self) -> bool:
+        return (self.odd or self.word) and not self.named
+
+
+def _shape(text: str) -> str:
+    return re.sub(r"[^\W\d]+", "a", re.sub(r"\d+", "0", text))
+
+
+class _Profile:
+    """What a column is like, judged by its majority."""
+
+    def __init__(self, column: Column, table: Columns, first: bool) -> None:
+        self.texts: dict[int, str] = {}
+        cells = [] if column.is_typed else column.tolist()
+        marked = (cell for cell in cells[:200] if isinstance(cell, str) and ("." in cell or "," in cell))
+        mark = table.settings.decimal or numbers.evident_mark(marked) or (table.evident_mark if cells else None) or "."
+        parsed = numbers.parse_column(column, mark, table.missing_marks)
+        self.values = np.where(np.isfinite(parsed.values) & (abs(parsed.values) < 1e100), parsed.values, np.nan)
+        self.values[np.isin(self.values, [mark for mark in table.missing_marks if not isinstance(mark, str)])] = np.nan
+        self.blank = np.isnan(self.values)
+        for row in np.flatnonzero(self.blank).tolist() if cells else []:
+            if not is_missing(cells[row]):
+                self.blank[row] = False
+                self.texts[row] = as_text(cells[row])
+        words = {row for row, text in self.texts.items() if not numbers.means_missing(text)}
+        upper = max(len(self.values) // 2, min(len(self.values), 2))
+        self.numeric = (~np.isnan(self.values[:upper])).sum() > sum(row < upper for row in words)
+        if self.numeric:
+            self.texts = {
+                row: text for row, text in self.texts.items() if row in words and text not in table.missing_marks
+            }
+        self.mark, self.counts = mark, collections.Counter(self.texts.values())
+        self.full = not self.blank[:upper].any()
+        self.unused = bool(self.blank[:upper].all())
+        top = self.values[:upper][~np.isnan(self.values[:upper])]
+        whole = self.numeric and bool((top == np.round(top)).all())
+        running = whole and len(top) > 2 and (np.diff(top) == 1).mean() > 0.6
+        self.identifies = whole and (names_identifier(column.name) or (running and (first or not column.headed)))
+        labels = [text for row, text in self.texts.items() if row < upper]
+        self.groups = not self.numeric and 2 * len(self.counts) <= len(self.texts)
+        shapes = collections.Counter(map(_shape, labels[:200])).most_common(1)
+        self.shape = (
+            shapes[0][0] if shapes and "0" in shapes[0][0] and shapes[0][1] >= 0.8 * len(labels[:200]) else None
+        )
+
+    def is_odd(self, row: int) -> bool:
+        text = self.texts.get(row)
+        if text is None:
+            return bool(self.full and self.blank[row] and (self.identifies or not self.numeric))
+        if self.numeric or self.unused:
+            return True
+        if self.shape and _shape(text) != self.shape and not re.search(r"\d$", text):
+            return self.counts[text] == 1 or not self.groups
+        return self.full and self.groups and self.counts[text] == 1 and _shape(text) != self.shape
+
+    def is_name(self, row: int) -> bool:
+        """Whether the cell names one more subject, as S11 does after S10."""
+        if self.identifies:
+            value, earlier = self.values[row], self.values[:row]
+            top = np.fmax.reduce(earlier, initial=-np.inf)
+            return bool(value % 1 == 0 and value not in earlier and value <= top + max(3, 0.1 * abs(top)))
+        return not self.groups and row in self.texts and _shape(self.texts[row]) == self.shape
+
+
+class _Search:
+    def __init__(self, profiles: Sequence[_Profile], after_gap: Mask, protected: Mask) -> None:
+        self.profiles, self.after_gap, self.protected, self.size = profiles, after_gap, protected, len(after_gap)
+        self.measures = [own for own in profiles if own.numeric and not own.identifies]
+        self.values = np.array([own.values for own in self.measures]).reshape(-1, self.size).T
+        for j, own in enumerate(self.measures):
+            for row, text in own.texts.items():
+                if (found := _WITH_SPREAD.fullmatch(text)) and (value := numbers.parse(found[1], own.mark)):
+                    self.values[row, j] = value if math.isfinite(value) else np.nan
+        self.signs = functools.cache(self._signs)
+
+    def texts(self, row: int) -> list[tuple[_Profile, str]]:
+        return [(own, own.texts[row]) for own in self.profiles if row in own.texts]
+
+    def _signs(self, row: int) -> _Signs:
+        texts = self.texts(row)
+        member = any(own.groups and own.full and own.counts[text] > 1 for own, text in texts)
+        rare = [(own, text) for own, text in texts if own.counts[text] == 1 or own.numeric]
+        return _Signs(
+            odd=any(own.is_odd(row) for own in self.profiles),
+            word=any(_WORD.search(text) and len(text) < 40 for _, text in rare),
+            title=any(_TITLE.fullmatch(text) and (own.full or own is self.profiles[0]) for own, text in rare),
+            member=member,
+            named=any(own.is_name(row) for own in self.profiles),
+        )
+
+    def _groups_of(self, row: int, data: Mask) -> Iterator[Mask]:
+        """The rows of each group that this row belongs to or mentions, and those that share all its labels."""
+        found = []
+        for own in self.profiles:
+            text = own.texts.get(row, "") if own.groups else ""
+            levels = [text] if own.counts[text] > 1 else re.split(r"[\s_:()]+", text)
+            for level in (level for level in levels if own.counts[level] > 1):
+                found.append(np.zeros(self.size, bool))
+                found[-1][[place for place, label in own.texts.items() if label == level]] = True
+        return (rows & data for rows in [*found, *[np.all(found, 0)] * (len(found) > 1)] if (rows & data).sum() > 1)
+
+    def _match(self, row: int, references: Sequence[Reference], suspected: bool) -> Match | None:
+        matches = (reference.match(self.values[row], suspected) for reference in references)
+        return min(filter(None, matches), key=lambda match: match.chance, default=None)
+
+    def _is_note(self, row: int, set_apart: bool) -> bool:
+        """Text without a number, which is no subject whose values are missing."""
+        signs, texts = self.signs(row), self.texts(row)
+        if not texts or signs.named or signs.member or not np.isnan(self.values[row]).all():
+            return False
+        alone = len(texts) == 1 and (len(texts[0][1].split()) > 2 or texts[0][0] not in self.measures)
+        return set_apart or signs.title or (alone and (signs.odd or len(texts[0][1].split()) > 2))
+
+    def _near_a_moment(self, start: int) -> bool:
+        """A quick look, which spares ordinary tables the full one."""
+        above, rows = self.values[:start], self.values[start:]
+        n = np.maximum((~np.isnan(above)).sum(0), 2)
+        mean = np.nansum(above, 0) / n
+        sd = np.sqrt(np.nansum((above - mean) ** 2, 0) / (n - 1))
+        targets = np.array([mean, sd, n * mean, n])[:, None]
+        near = (abs(rows - targets) <= 0.06 * sd).any(0) | ~np.isnan(rows) & (rows == np.round(targets, 1)).any(0)
+        return bool((2 * near.sum(1) >= np.maximum((~np.isnan(rows)).sum(1), 1)).any())
+
+    def _footer_from(self, start: int) -> tuple[float, list[int]]:
+        """The odds against a footer that starts here, below 1 if it is one, and its rows."""
+        first, gap = self.signs(start), bool(self.after_gap[start]) and self.after_gap[1:start].sum() < 0.3 * start
+        data, reference = np.arange(self.size) < start, Reference(self.values[:start])
+        odds, rows, certain = 1.0, [], False
+        for row in range(start, self.size):
+            signs = self.signs(row)
+            if self._is_note(row, gap or bool(rows)):
+                rows.append(row)
+                certain |= row == start and np.isnan(self.values[start:]).all()
+                odds *= 0.5
+                continue
+            groups = (
+                [Reference(self.values[own]) for own in self._groups_of(row, data)]
+                if gap or rows or signs.suspect
+                else []
+            )
+            match = self._match(row, [reference, *groups], signs.suspect)
+            chance = min(match.chance, 1) if match else 1
+            unlike = reference.is_unlike(self.values[row])
+            first_values = bool(np.isnan(self.values[start:row]).all())
+            if signs.suspect:
+                plain = signs.title and (not signs.member or match)
+                certain |= first_values and bool(plain or (gap or signs.word and signs.odd) and (match or unlike))
+                certain |= first_values and signs.word and chance < 0.5
+                odds *= 0.5 * chance
+            elif chance < 1:
+                odds *= chance * (1 if row == start else 1e3 if signs.named else 10)
+            elif row == start:
+                return math.inf, []
+            elif signs.named or not (unlike or (gap and not signs.member)):
+                odds *= 1e3  # data below a summary, which stay
+                continue
+            rows.append(row)
+        announced = first.suspect or self._is_note(start, gap)
+        needed = 0.25 if announced and gap else 0.01 if announced else 0.005 if gap else 1e-5
+        needed *= 1e-4 if first.named else 0.1 if first.member and not announced else 1
+        return min(odds / needed, odds * 0.5) if certain and odds <= 1 else odds / needed, rows
+
+    def footer(self) -> tuple[list[int], list[int]]:
+        """The rows at the end that are no data, and those that may not be."""
+        found = []
+        for start in range(self.size - 1, max(self.size - _LONGEST_FOOTER, 1) - 1, -1):
+            if self.protected[start]:
+                break
+            signs = self.signs(start)
+            bare = self.size - start <= _LONGEST_BARE_FOOTER
+            signed = (
+                signs.suspect or (self.after_gap[start] and (bare or not signs.member)) or self._is_note(start, False)
+            )
+            if signed or (bare and start > 2 and self._near_a_moment(start)):
+                found.append(self._footer_from(start))
+        odds, rows = min(found, default=(math.inf, []))
+        if odds < 1:
+            return rows, []
+        doubtful = odds < 20 and any(self._match(row, [Reference(self.values[: rows[0]])], True) for row in rows)
+        last = self.size - 1
+        apart = self.signs(last).suspect and self.after_gap[last] and not self.protected[last]
+        return [], rows if doubtful else [last] * bool(apart)
+
+    def _marks(self, data: Mask) -> dict[int, tuple[str, float]]:
+        """The rows that stand out within the table, each with its label and the chance that would convict it."""
+        marks: dict[int, tuple[str, float]] = {}
+        for own in self.measures:
+            top = own.values[data & ~np.isnan(own.values)]
+            usual = sorted(map(decimals, top[:: len(top) // 40 + 1].tolist()))
+            if usual and (digits := usual[int(0.7 * len(usual))]) < 6:
+                finer = abs(own.values - np.round(own.values, digits)) > 1e-6 * 10.0**-digits + 1e-7 * abs(own.values)
+                marks |= dict.fromkeys(np.flatnonzero(finer).tolist(), ("", 1e-7))
+        for own in self.profiles:
+            if own.full and (own.identifies or not own.numeric):
+                marks |= dict.fromkeys(np.flatnonzero(own.blank).tolist(), ("", 1e-4))
+        for own in self.profiles:
+            most = max(own.counts.values(), default=0)
+            kinds = {}
+            for text, count in own.counts.items():
+                odd = own.numeric or (own.groups and 3 * count <= most) or (own.shape and _shape(text) != own.shape)
+                if (word := len(text) < 40 and _WORD.search(text)) and 3 * count <= self.size:
+                    kinds[text] = (word[0].casefold(), 0.02 if odd or _TITLE.fullmatch(text) else 1e-3)
+                elif odd and (own.full or own.numeric):
+                    kinds[text] = (text, 1e-4)
+            marks |= {row: kinds[text] for row, text in own.texts.items() if text in kinds}
+        return {row: marks[row] for row in sorted(marks) if data[row] and not self.protected[row]}
+
+    def subtotals(self, data: Mask) -> list[int]:
+        """Summaries within the table: under each group, or above all of them."""
+        marks = self._marks(data)
+        if not 0 < len(marks) <= min(_MOST_MARKED, 0.6 * self.size):
+            return []
+        plain = data.copy()
+        plain[list(marks)] = False
+        everything, positions = Reference(self.values[plain]), np.arange(self.size)
+        runs = [
+            [row for _, row in run] for _, run in itertools.groupby(enumerate(marks), lambda pair: pair[1] - pair[0])
+        ]
+        chances, previous = collections.defaultdict(dict), 0
+        for run in runs:
+            since = plain & (previous <= positions) & (positions < run[0])
+            gaps = np.flatnonzero(self.after_gap[previous : run[0]])
+            blocks = [since, since & (positions >= previous + gaps[-1])] if len(gaps) else [since]
+            above, previous = [Reference(self.values[rows]) for rows in blocks if rows.sum() > 1], run[-1]
+            for row in run:
+                label, needed = marks[row]
+                # A label that fails five times is a level like any other.
+                if sum(chance == 1 for chance in chances[label].values()) < 5:
+                    groups = [Reference(self.values[rows]) for rows in self._groups_of(row, plain)]
+                    match = self._match(row, [*above, *groups, everything], needed > 1e-3)
+                    chances[label][row] = min(match.chance * (1 + len(groups)), 0.999) if match else 1
+        found = set()
+        for label, own in chances.items():
+            matched, rows = [row for row in own if own[row] < 1], [row for row in marks if marks[row][0] == label]
+            needed = min(marks[row][1] for row in rows) / math.sqrt(len(chances))
+            if len(matched) >= 0.8 * len(rows) and math.prod(own.values()) < needed:
+                found |= set(matched)
+        # Among summaries, a row that is called like one needs no proof of its own.
+        return sorted(
+            row
+            for run in runs
+            if found.intersection(run)
+            for row in run
+            if row in found or (marks[row][0] and _WORD.search(marks[row][0])) or self._is_note(row, True)
+        )
+
+
+def _examined(table: Columns, named: Sequence[Any]) -> list[Column]:
+    asked = [
+        column for name in named for part in {name, *as_list(str(name).split(","))} for column in table.matches(part)
+    ]
+    first = table.columns[: _MOST_COLUMNS if len(table) <= MOST_ROWS or table.from_file else 2]
+    chosen = {*first, *asked[:_MOST_COLUMNS]}
+    # The numbers that pandas gives to rows say nothing about them.
+    return [own for own in table.columns if own in chosen and (own.headed or not (own.is_index and own.is_typed))]
+
+
+def without_summaries(table: Columns, named: Sequence[Any], all_rows: np.ndarray | None = None) -> Columns:
+    """`all_rows` holds the numbers of the file's rows that are not empty."""
+    columns, start = _examined(table, named), 0 if len(table) <= MOST_ROWS else len(table) - 2000
+    if len(table) < 2 or not columns:
+        return table
+    row_numbers, window = table.row_numbers[start:], np.arange(len(table)) >= start
+    with np.errstate(all="ignore"):
+        profiles = [_Profile(own.take(window) if start else own, table, not j) for j, own in enumerate(columns)]
+        empty = np.all([own.blank for own in profiles], 0)
+        after_gap = np.append(False, empty[:-1])
+        if all_rows is not None:
+            skipped = table.settings.lists("skip_rows", row_numbers - 1)
+            after_gap = ~np.isin(row_numbers - 1, all_rows[start:]) & ~skipped
+        # A frame keeps the empty rows of its file.
+        rows = np.flatnonzero(~empty | (all_rows is not None))
+        if len(rows) < len(empty):
+            window[start:] = ~empty
+            profiles = [_Profile(own.take(window), table, not j) for j, own in enumerate(columns)]
+        if len(rows) < 2:
+            return table
+        search = _Search(profiles, after_gap[rows], table.settings.lists("keep_rows", row_numbers[rows]))
+        footer, doubtful = search.footer()
+        inner = [] if start else search.subtotals(~np.isin(np.arange(len(rows)), footer))
+
+    def described(found: list[int]) -> tuple[list[int], str]:
+        own = row_numbers[rows[found]].tolist()
+        titles = dict.fromkeys(
+            texts[-1 if search.signs(row).member else 0][1][:30] for row in found if (texts := search.texts(row))
+        )
+        shown = f" ({', '.join(map(repr, itertools.islice(titles, 6)))})" if titles else ""
+        return own, rows_text(own) + ", counting from 0" * (not table.from_file) + shown
+
+    if doubtful := [row for row in doubtful if row not in inner]:
+        own, text = described(doubtful)
+        table.warn(
+            f"Used {text} as data, although it may be a summary of the rows above. "
+            f"If it is, pass {rows_setting('skip_rows', own)}."
+        )
+    if not (found := sorted([*footer, *inner])):
+        return table
+    own, text = described(found)
+    table.warn(
+        f"Skipped {text}, as notes or summaries of other rows, such as means or totals. "
+        f"If that is data, pass {rows_setting('keep_rows', own)}."
+    )
+    keep = np.ones(len(table), bool)
+    keep[start + rows[found]] = False
+    return table.take(keep, for_good=True)
