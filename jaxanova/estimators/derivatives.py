@@ -17,7 +17,7 @@ from jaxtyping import Array, Bool, DTypeLike, Float
 
 from jaxanova.errors import InputError
 from jaxanova.estimators.base import Estimator
-from jaxanova.kernels.arrays import positive_or_one
+from jaxanova.kernels.arrays import positions, positive_or_one
 from jaxanova.kernels.fusion import at_run_time
 from jaxanova.kernels.reductions import running_sum
 from jaxanova.numerics.groups import Sample
@@ -37,6 +37,8 @@ class Influence(NamedTuple):
     values: Float[Array, "width *batch"]
     # How many values the estimate effectively rests on: for a trimmed mean, those it keeps.
     kept: Float[Array, "*batch"]
+    # The weight on the values over that on the gaps between them: for a trimmed mean, Yuen's h / (h − 1).
+    inflation: Float[Array, "*batch"]
 
 
 def _with_gradient(formula: Formula, sample: Sample) -> tuple[Array, Array]:
@@ -50,15 +52,35 @@ def _between_neighbors(gradient: Float[Array, "width *batch"]) -> Float[Array, "
     return jnp.where(product <= 0, 0, jnp.sign(gradient[1:]) * jnp.sqrt(jnp.where(product <= 0, 1, product)))
 
 
+def _edge_rises(formula: Formula, sample: Sample, estimate: Array, gradient: Array) -> Float[Array, "gaps *batch"]:
+    """Across the gaps past the outermost values that count, by moving the next value inward.
+
+    That changes nothing in a trimmed mean. Huber's estimator clips inside those gaps, where no derivative looks.
+    """
+    index, x = positions(gradient), sample.values
+    first, last = jnp.where(gradient != 0, index, sample.size).min(0), jnp.where(gradient != 0, index, -1).max(0)
+    raised, lowered = (
+        jnp.where(index == first - 1, jnp.roll(x, -1, 0), x),
+        jnp.where(index == last + 1, jnp.roll(x, 1, 0), x),
+    )
+    changes = formula(Sample(jnp.stack([raised, lowered], axis=1), sample.size)) - estimate
+    return jnp.where(index[1:] == first, changes[0], 0) - jnp.where(index[:-1] == last, changes[1], 0)
+
+
 def by_derivative(formula: Formula, sample: Sample) -> Influence:
     estimate, gradient = _with_gradient(formula, sample)
     size = lax.stop_gradient(positive_or_one(jnp.abs(gradient).max(0)))
     slopes = _between_neighbors(gradient / size)
-    rises = jnp.where(slopes == 0, 0, slopes * (sample.values[1:] - sample.values[:-1])) * (sample.n * size)
-    rises = jnp.concatenate([jnp.zeros_like(gradient[:1]), rises])
-    heights = running_sum(rises.reshape(sample.width, -1)).reshape(rises.shape)
-    kept = 1 + jnp.maximum(jnp.abs(slopes).sum(0) ** 2 / positive_or_one((slopes**2).sum(0)), 1)
-    return Influence(estimate, jnp.where(sample.valid, heights - sample.sum(heights) / sample.n, 0), kept)
+    rises = jnp.where(slopes == 0, 0, size * slopes * jnp.diff(sample.values, axis=0))
+    rises = jnp.concatenate([jnp.zeros_like(gradient[:1]), rises + _edge_rises(formula, sample, estimate, gradient)])
+    heights = sample.n * running_sum(rises.reshape(sample.width, -1)).reshape(rises.shape)
+    covered = positive_or_one(jnp.abs(slopes).sum(0))
+    return Influence(
+        estimate,
+        jnp.where(sample.valid, heights - sample.sum(heights) / sample.n, 0),
+        1 + jnp.maximum(covered**2 / positive_or_one((slopes**2).sum(0)), 1),
+        positive_or_one(jnp.abs(gradient / size).sum(0)) / covered,
+    )
 
 
 def _pilots(n: int, units: Sequence[tuple[float, float]]) -> Float[np.ndarray, "n units steps"]:

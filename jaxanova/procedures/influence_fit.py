@@ -50,7 +50,7 @@ class _Errors(NamedTuple):
 
 
 def _yuen_error(influence: Influence, n: Array) -> Array:
-    return root_sum_of_squares(influence.values, n * n * (influence.kept - 1) / influence.kept)
+    return root_sum_of_squares(influence.values, n * n / influence.inflation)
 
 
 def _of_group(formula: Formula, sample: Sample) -> _Errors:
@@ -69,9 +69,8 @@ def _of_cell(estimator: Estimator, cell: Float[Array, "n p *batch"]) -> _Errors:
     sample = Sample(sort(cell), len(cell))
     influence = by_derivative(estimator.on_sorted, sample)
     by_subject = jnp.take_along_axis(influence.values, tie_span(sample.values, len(cell), cell)[0], axis=0, mode="clip")
-    kept = influence.kept.mean(0)
     return _Errors(
-        influence.estimate, _yuen_error(influence._replace(kept=kept), sample.n), _correlations(by_subject), kept
+        influence.estimate, _yuen_error(influence, sample.n), _correlations(by_subject), influence.kept.mean(0)
     )
 
 
@@ -79,15 +78,25 @@ def _estimates(estimator: Estimator, cell: Float[Array, "n p *batch"]) -> Float[
     return estimator.on_sorted(Sample(sort(cell), len(cell)))
 
 
+def _worth(n: Array) -> Array:
+    """A bootstrap error of an estimator that is not smooth is noisy, so it gets half the degrees of freedom."""
+    return (n + 1) / 2
+
+
 def _bootstrapped_group(estimator: Estimator, sample: Sample) -> _Errors:
-    return _Errors(estimator.on_sorted(sample), bootstrap_error(estimator, sample), jnp.zeros_like(sample.n), sample.n)
+    return _Errors(
+        estimator.on_sorted(sample), bootstrap_error(estimator, sample), jnp.zeros_like(sample.n), _worth(sample.n)
+    )
 
 
 def _bootstrapped_cell(estimator: Estimator, cell: Float[Array, "n p"]) -> _Errors:
     drawn = with_fixed_draws(lambda draws: _estimates(estimator, resampled_subjects(draws, 0, cell)), cell.size)
     deviations = centered_draws(drawn.T, estimate := _estimates(estimator, cell))
     return _Errors(
-        estimate, root_sum_of_squares(deviations, len(deviations) - 1), _correlations(deviations), cast(len(cell), cell)
+        estimate,
+        root_sum_of_squares(deviations, len(deviations) - 1),
+        _correlations(deviations),
+        _worth(cast(len(cell), cell)),
     )
 
 
