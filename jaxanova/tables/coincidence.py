@@ -3,8 +3,6 @@
 import decimal
 import functools
 import math
-import warnings
-from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float
@@ -12,15 +10,12 @@ from jaxtyping import Bool, Float
 Matrix = Float[np.ndarray, "rows columns"]
 Vector = Float[np.ndarray, " columns"]
 
-_USUAL = ("mean", "sd", "sem", "sum", "count", "median")
+_USUAL = ("mean", "sd", "sem", "sum", "count", "median", "minimum", "maximum")
 # A value that this share of real rows would have says nothing, however many columns have one.
 _COMMON = 0.1
 _SAMPLE = 60
-
-
-class Match(NamedTuple):
-    statistic: str
-    chance: float
+# The 0.975 quantile of Student's t in powers of 1 / df, which spares importing SciPy.
+_T_SERIES = (0.7329, 1.5895, 2.5559, 2.8225, 2.37227, 1.959964)
 
 
 def decimals(value: float) -> int:
@@ -47,19 +42,19 @@ class Reference:
 
     @functools.cached_property
     def statistics(self) -> dict[str, Vector]:
-        from scipy.special import stdtrit
-
-        x, n = self.rows, (~np.isnan(self.rows)).sum(0)
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
-            mean, sd = np.nanmean(x, 0), np.nanstd(x, 0, ddof=1)
-            low, q1, median, q3, high = np.nanquantile(x, [0, 0.25, 0.5, 0.75, 1], axis=0)
-            sem, geometric = sd / np.sqrt(n), np.exp(np.nanmean(np.log(np.where(x <= 0, -np.inf, x)), 0))
-            margin = sem * stdtrit(n - 1, 0.975)
+        x, n = np.sort(self.rows, 0), (~np.isnan(self.rows)).sum(0)
+        with np.errstate(all="ignore"):
+            mean = np.nansum(x, 0) / n
+            squares = np.nansum((x - mean) ** 2, 0)
+            sd, places = np.sqrt(squares / (n - 1)), np.linspace(0, np.maximum(n - 1, 0), 5)
+            below, above = (np.take_along_axis(x, end(places).astype(int), 0) for end in (np.floor, np.ceil))
+            low, q1, median, q3, high = below + places % 1 * (above - below)
+            sem, geometric = sd / np.sqrt(n), np.where(low > 0, np.exp(np.nansum(np.log(x), 0) / n), np.nan)
+            margin = sem * np.polyval(_T_SERIES, 1 / (n - 1))
             return {
                 **{"mean": mean, "sd": sd, "sem": sem, "sum": np.nansum(x, 0), "count": n, "median": median},
                 **{"minimum": low, "maximum": high, "range": high - low, "q1": q1, "q3": q3, "iqr": q3 - q1},
-                **{"population sd": np.nanstd(x, 0), "variance": sd**2, "population variance": np.nanvar(x, 0)},
+                **{"population sd": np.sqrt(squares / n), "variance": sd**2, "population variance": squares / n},
                 **{"cv": sd / mean, "cv%": 100 * sd / mean, "percentage": 100 * mean, "geometric mean": geometric},
                 **{"t margin": margin, "z margin": 1.959964 * sem, "lower": mean - margin, "upper": mean + margin},
             }
@@ -84,44 +79,43 @@ class Reference:
 
     def _cell_chance(self, j: int, value: float, slack: float, first: bool) -> float:
         """That an observation in column j falls on a given value, as it is written."""
-        column, digits = self.rows[:, j], decimals(value)
+        about, digits = {name: own[j] for name, own in self.statistics.items()}, decimals(value)
+        step = _grid_step([*self.samples[j], value])
         as_round = sum(own <= digits for own in self.precision[j]) / len(self.precision[j])
-        window = max(_grid_step([*self.samples[j], value]), as_round * 10.0**-digits, 4e-7 * abs(value)) + slack
+        window = max(step, as_round * 10.0**-digits, 4e-7 * abs(value)) + slack
         # The spread of the middle half, since one outlier does not make the other values any rarer.
-        spread = min(2.5 * self.statistics["sd"][j], 2 * self.statistics["iqr"][j] or np.inf)
-        spread *= 1 if first else self._unexplained[j]
+        spread = min(2.5 * about["sd"], 2 * about["iqr"] or np.inf) * (1 if first else self._unexplained[j])
         chance = min(2 * window / spread, 1) if spread > 0 else 1
-        finer = digits > max(self.precision[j])
-        return max(
-            chance / (len(self.samples[j]) + 1 if finer else 1), (column == value).sum() / self.statistics["count"][j]
-        )
+        # Values thin out beyond the range, at least as a Cauchy law's do, and in digits that no other has.
+        beyond = max(about["minimum"] - value, value - about["maximum"], 0) / (1.5 * about["sd"] + step)
+        chance /= (1 + beyond**2) * (len(self.samples[j]) + 1 if digits > max(self.precision[j]) else 1)
+        return max(chance, (self.rows[:, j] == value).sum() / about["count"])
 
-    def match(self, row: Vector, suspected: bool) -> Match | None:
-        """The statistic that most of the row's cells hold. `suspected` says that its label or place is odd."""
+    def matches(self, row: Vector, suspected: bool) -> dict[str, float]:
+        """The statistics that most of the row's cells hold, with their chances. `suspected`: its label is odd."""
         counts = self.statistics["count"]
         present = ~np.isnan(row) & (counts >= 3 - suspected)
-        if not present.any():
-            return None
-        places = np.flatnonzero(present).tolist()
+        if not (cells := int(present.sum())):
+            return {}
         rounding, slack = np.zeros((2, len(row)))
-        for j in places:
+        for j in np.flatnonzero(present):
             rounding[j] = 0.5 * 10.0 ** -decimals(row[j]) * (1 + 1e-9) + 2e-7 * abs(row[j])
             # The statistic may come from digits that the file does not show.
             slack[j] = 10.0 ** -max(self.precision[j]) / math.sqrt(counts[j]) * (max(self.precision[j]) > 0)
-        scale = {"count": 0, "sum": counts}
+        scale = {"count": 0, "minimum": 0, "maximum": 0, "sum": counts, "total": counts}
         hits: dict[str, Bool[np.ndarray, " columns"]] = {
             name: present & (abs(row - value) <= rounding + slack * scale.get(name, 1))
             for name, value in self.statistics.items()
         }
         hits["total"] = hits["mean"] | hits["sum"] | hits["count"]
-        found = []
+        found = {}
         for name, hit in hits.items():
-            if 2 * (count := int(hit.sum())) < len(places):
+            if 2 * (count := int(hit.sum())) < cells:
                 continue
-            widths = slack * scale.get("sum" if name == "total" else name, 1)
+            widths, extreme = slack * scale.get(name, 1), name in ("minimum", "maximum")
             chances = [self._cell_chance(j, row[j], widths[j], not k) for k, j in enumerate(np.flatnonzero(hit))]
-            chance = math.prod(own for own in chances if suspected or own < _COMMON) * math.comb(len(places), count)
-            twins = (self.rows[:, hit] == row[hit]).all(1).mean()
-            floor = 0.003 if name in ("minimum", "maximum") else 0
-            found.append(Match(name, max(chance, twins, floor) * (2 if name in _USUAL else 10)))
-        return min(found, key=lambda match: match.chance, default=None)
+            chance = math.prod(own for own in chances if suspected or extreme or name == "count" or own < _COMMON)
+            # A row like an earlier one is no surprise, and one subject is often the extreme in every column.
+            floor = max((self.rows[:, hit] == row[hit]).all(1).mean(), 0.002 * extreme)
+            found[name] = min(max(chance * math.comb(cells, count), floor) * (2 if name in _USUAL else 10), 1)
+        return found

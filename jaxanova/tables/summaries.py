@@ -16,7 +16,7 @@ import numpy as np
 
 from jaxanova.tables import numbers
 from jaxanova.tables.cells import Column, Mask, as_text, is_missing, names_identifier
-from jaxanova.tables.coincidence import Match, Reference, decimals
+from jaxanova.tables.coincidence import Reference, decimals
 from jaxanova.tables.columns import Columns
 from jaxanova.tables.settings import as_list, rows_setting, rows_text
 
@@ -25,7 +25,10 @@ MOST_ROWS = 50_000
 _MOST_COLUMNS = 24
 _LONGEST_FOOTER = 40
 _LONGEST_BARE_FOOTER = 8
+_MOST_STATISTICS = 16
 _MOST_MARKED = 3000
+# Rows that miss being skipped by less than this factor get a warning.
+_DOUBT = 50
 
 _PLAINLY = (
     r"(?:grand |sub|overall )?totals?|sum|means?|averages?|avg|median|std|stdev|st\.? ?dev|count|"
@@ -35,6 +38,7 @@ _PLAINLY = (
 _PERHAPS = r"n|m|s\.?d|s\.?e\.?m?|min|max|minimum|maximum|var|variance|cv|ci|iqr|range|all|overall|m[eé]dia|mw"
 _TITLE = re.compile(rf"(?:{_PLAINLY})[:.]?(?: ?[(±].*)?", re.IGNORECASE)
 _WORD = re.compile(rf"(?<![^\W_])(?:{_PLAINLY}|{_PERHAPS})(?![^\W_])", re.IGNORECASE)
+_PLAIN_WORD = re.compile(rf"(?<![^\W_])(?:{_PLAINLY})(?![^\W_])", re.IGNORECASE)
 _WITH_SPREAD = re.compile(r"(\S+?) ?(?:±|\+/?-|\().*")
 
 
@@ -48,6 +52,19 @@ class _Signs(NamedTuple):
     @property
     def suspect(self) -> bool:
         return (self.odd or self.word) and not self.named
+
+
+class _Footer(NamedTuple):
+    odds: float  # against these rows being one
+    needed: float  # the odds below which they are taken for one
+    rows: list[int]
+    matched: bool  # whether any of them holds a statistic
+
+
+def _summary_word(text: str, odd: bool) -> str | None:
+    """A word that could be part of a name counts only in a label that is odd anyway."""
+    found = _PLAIN_WORD.search(text) or (_WORD.search if odd else _WORD.fullmatch)(text.strip(":."))
+    return found[0].casefold() if found and len(text) < 40 else None
 
 
 def _shape(text: str) -> str:
@@ -85,7 +102,7 @@ class _Profile:
         running = whole and len(top) > 2 and (np.diff(top) == 1).mean() > 0.6
         self.identifies = whole and (names_identifier(column.name) or (running and (first or not column.headed)))
         labels = [text for row, text in self.texts.items() if row < upper]
-        self.groups = not self.numeric and 2 * len(self.counts) <= len(self.texts)
+        self.groups = not self.numeric and 2 * sum(self.counts[text] > 1 for text in labels) > len(labels)
         shapes = collections.Counter(map(_shape, labels[:200])).most_common(1)
         self.shape = (
             shapes[0][0] if shapes and "0" in shapes[0][0] and shapes[0][1] >= 0.8 * len(labels[:200]) else None
@@ -128,9 +145,10 @@ class _Search:
         texts = self.texts(row)
         member = any(own.groups and own.full and own.counts[text] > 1 for own, text in texts)
         rare = [(own, text) for own, text in texts if own.counts[text] == 1 or own.numeric]
+        odd = any(own.is_odd(row) for own in self.profiles)
         return _Signs(
-            odd=any(own.is_odd(row) for own in self.profiles),
-            word=any(_WORD.search(text) and len(text) < 40 for _, text in rare),
+            odd=odd,
+            word=any(_summary_word(text, odd) for _, text in rare),
             title=any(_TITLE.fullmatch(text) and (own.full or own is self.profiles[0]) for own, text in rare),
             member=member,
             named=any(own.is_name(row) for own in self.profiles),
@@ -147,9 +165,9 @@ class _Search:
                 found[-1][[place for place, label in own.texts.items() if label == level]] = True
         return (rows & data for rows in [*found, *[np.all(found, 0)] * (len(found) > 1)] if (rows & data).sum() > 1)
 
-    def _match(self, row: int, references: Sequence[Reference], suspected: bool) -> Match | None:
-        matches = (reference.match(self.values[row], suspected) for reference in references)
-        return min(filter(None, matches), key=lambda match: match.chance, default=None)
+    def _matches(self, row: int, references: Sequence[Reference], suspected: bool) -> dict[str, float]:
+        found = [reference.matches(self.values[row], suspected) for reference in references]
+        return {name: min(own.get(name, 1) for own in found) for name in set().union(*found)}
 
     def _is_note(self, row: int, set_apart: bool) -> bool:
         """Text without a number, which is no subject whose values are missing."""
@@ -167,67 +185,61 @@ class _Search:
         sd = np.sqrt(np.nansum((above - mean) ** 2, 0) / (n - 1))
         targets = np.array([mean, sd, n * mean, n])[:, None]
         near = (abs(rows - targets) <= 0.06 * sd).any(0) | ~np.isnan(rows) & (rows == np.round(targets, 1)).any(0)
-        return bool((2 * near.sum(1) >= np.maximum((~np.isnan(rows)).sum(1), 1)).any())
+        return start > 2 and bool((2 * near.sum(1) > (~np.isnan(rows)).sum(1)).any())
 
-    def _footer_from(self, start: int) -> tuple[float, list[int]]:
-        """The odds against a footer that starts here, below 1 if it is one, and its rows."""
+    def _footer_from(self, start: int) -> _Footer:
         first, gap = self.signs(start), bool(self.after_gap[start]) and self.after_gap[1:start].sum() < 0.3 * start
         data, reference = np.arange(self.size) < start, Reference(self.values[:start])
-        odds, rows, certain = 1.0, [], False
+        odds, rows, evident, seen = 1.0, [], False, set[str]()
         for row in range(start, self.size):
             signs = self.signs(row)
             if self._is_note(row, gap or bool(rows)):
                 rows.append(row)
-                certain |= row == start and np.isnan(self.values[start:]).all()
-                odds *= 0.5
+                odds, evident = odds / 2, evident or bool(np.isnan(self.values[start:]).all())
                 continue
-            groups = (
-                [Reference(self.values[own]) for own in self._groups_of(row, data)]
-                if gap or rows or signs.suspect
-                else []
-            )
-            match = self._match(row, [reference, *groups], signs.suspect)
-            chance = min(match.chance, 1) if match else 1
-            unlike = reference.is_unlike(self.values[row])
-            first_values = bool(np.isnan(self.values[start:row]).all())
-            if signs.suspect:
-                plain = signs.title and (not signs.member or match)
-                certain |= first_values and bool(plain or (gap or signs.word and signs.odd) and (match or unlike))
-                certain |= first_values and signs.word and chance < 0.5
-                odds *= 0.5 * chance
-            elif chance < 1:
-                odds *= chance * (1 if row == start else 1e3 if signs.named else 10)
-            elif row == start:
-                return math.inf, []
-            elif signs.named or not (unlike or (gap and not signs.member)):
+            groups = [Reference(self.values[own]) for own in self._groups_of(row, data) if gap or rows or signs.suspect]
+            matches = self._matches(row, [reference, *groups], signs.suspect)
+            # No footer gives one statistic twice, except for different groups.
+            fresh = {name: chance for name, chance in matches.items() if groups or name not in seen}
+            best = min(sorted(fresh), key=fresh.__getitem__, default=None)
+            chance, unlike = fresh[best] if best else 1, reference.is_unlike(self.values[row])
+            seen |= {best} if best else set()
+            if signs.suspect and (signs.odd or signs.title):
+                titled = signs.title and (matches or not signs.member)
+                plain = bool(titled or (signs.word and signs.odd) or (gap and (matches or unlike)))
+                odds, evident = odds * chance * (0.5 if plain or matches else 3), evident or plain
+            elif best:
+                odds *= chance * (1e3 if signs.named else 0.7 if signs.word else 2 if gap else 5)
+            elif row == start and not (gap and unlike):
+                return _Footer(math.inf, math.inf, [], False)
+            elif signs.named or not (unlike or signs.word or (gap and odds < 1e-4 and not signs.member)):
                 odds *= 1e3  # data below a summary, which stay
                 continue
+            else:
+                odds *= 3 if unlike else 30
             rows.append(row)
-        announced = first.suspect or self._is_note(start, gap)
-        needed = 0.25 if announced and gap else 0.01 if announced else 0.005 if gap else 1e-5
-        needed *= 1e-4 if first.named else 0.1 if first.member and not announced else 1
-        return min(odds / needed, odds * 0.5) if certain and odds <= 1 else odds / needed, rows
+        announced = (first.suspect and (first.odd or first.title)) or self._is_note(start, gap)
+        needed = 1 if evident else 0.25 if announced and gap else 0.01 if announced else 0.005 if gap or first.suspect else 1e-4
+        needed *= 0.01 if first.named else 0.1 if first.member and not announced else 1
+        return _Footer(odds, needed, rows, bool(seen))
 
     def footer(self) -> tuple[list[int], list[int]]:
         """The rows at the end that are no data, and those that may not be."""
         found = []
         for start in range(self.size - 1, max(self.size - _LONGEST_FOOTER, 1) - 1, -1):
-            if self.protected[start]:
+            if self.protected[start] or (~np.isnan(self.values[start:])).any(1).sum() > _MOST_STATISTICS:
                 break
-            signs = self.signs(start)
-            bare = self.size - start <= _LONGEST_BARE_FOOTER
-            signed = (
-                signs.suspect or (self.after_gap[start] and (bare or not signs.member)) or self._is_note(start, False)
-            )
-            if signed or (bare and start > 2 and self._near_a_moment(start)):
+            signs, bare = self.signs(start), self.size - start <= _LONGEST_BARE_FOOTER
+            apart = self.after_gap[start] and (bare or not signs.member)
+            if signs.suspect or apart or self._is_note(start, False) or (bare and self._near_a_moment(start)):
                 found.append(self._footer_from(start))
-        odds, rows = min(found, default=(math.inf, []))
-        if odds < 1:
+        found.sort(key=lambda own: own.odds * (0.02 if own.rows and self.after_gap[own.rows[0]] else 1))
+        if rows := next((own.rows for own in found if own.odds < own.needed), []):
             return rows, []
-        doubtful = odds < 20 and any(self._match(row, [Reference(self.values[: rows[0]])], True) for row in rows)
         last = self.size - 1
-        apart = self.signs(last).suspect and self.after_gap[last] and not self.protected[last]
-        return [], rows if doubtful else [last] * bool(apart)
+        apart = self.signs(last).odd and not self.signs(last).named and self.after_gap[last] and not self.protected[last]
+        doubtful = (own.rows for own in found if own.matched and own.odds < min(_DOUBT * own.needed, 0.2))
+        return [], next(doubtful, [last] * bool(apart))
 
     def _marks(self, data: Mask) -> dict[int, tuple[str, float]]:
         """The rows that stand out within the table, each with its label and the chance that would convict it."""
@@ -246,8 +258,8 @@ class _Search:
             kinds = {}
             for text, count in own.counts.items():
                 odd = own.numeric or (own.groups and 3 * count <= most) or (own.shape and _shape(text) != own.shape)
-                if (word := len(text) < 40 and _WORD.search(text)) and 3 * count <= self.size:
-                    kinds[text] = (word[0].casefold(), 0.02 if odd or _TITLE.fullmatch(text) else 1e-3)
+                if (word := _summary_word(text, bool(odd))) and 3 * count <= self.size:
+                    kinds[text] = (word, 0.02 if odd or _TITLE.fullmatch(text) else 1e-3)
                 elif odd and (own.full or own.numeric):
                     kinds[text] = (text, 1e-4)
             marks |= {row: kinds[text] for row, text in own.texts.items() if text in kinds}
@@ -273,15 +285,19 @@ class _Search:
             for row in run:
                 label, needed = marks[row]
                 # A label that fails five times is a level like any other.
-                if sum(chance == 1 for chance in chances[label].values()) < 5:
+                if sum(not own for own in chances[label].values()) < 5:
                     groups = [Reference(self.values[rows]) for rows in self._groups_of(row, plain)]
-                    match = self._match(row, [*above, *groups, everything], needed > 1e-3)
-                    chances[label][row] = min(match.chance * (1 + len(groups)), 0.999) if match else 1
+                    chances[label][row] = self._matches(row, [*above, *groups, everything], needed > 1e-3)
         found = set()
         for label, own in chances.items():
-            matched, rows = [row for row in own if own[row] < 1], [row for row in marks if marks[row][0] == label]
+            rows = [row for row in marks if marks[row][0] == label]
             needed = min(marks[row][1] for row in rows) / math.sqrt(len(chances))
-            if len(matched) >= 0.8 * len(rows) and math.prod(own.values()) < needed:
+            names = sorted(set().union(*own.values()))
+            odds = {name: math.prod(min(2 * own[row].get(name, 1), 1) for row in own) for name in names}
+            # Rows with one label hold one statistic; those without a label may hold several.
+            proven = [name for name in names if odds[name] < needed]
+            matched = [row for row in own if any(name in own[row] for name in proven)]
+            if len(matched) >= (0.8 if label else 0.3) * len(rows):
                 found |= set(matched)
         # Among summaries, a row that is called like one needs no proof of its own.
         return sorted(
