@@ -80,7 +80,9 @@ def find_header(rows: Sequence[Row], named: Sequence[Any], given: int | None) ->
         if not places:
             raise InputError(f"Row {given} is empty or does not exist, so it cannot be the {setting('header_row')}.")
         return places[0]
-    usual = collections.Counter(filled(cells) for _, cells in rows).most_common(1)[0][0]
+    counts = collections.Counter(filled(cells) for _, cells in rows)
+    # Most rows have one filled cell if labels are written once, but so has a title.
+    usual = max(counts.most_common(1)[0][0], 2 * (counts.total() - counts[1] > 2))
     scores, best = [], (sum(2 - is_numeral(name) for name in named), True)
     for _, cells in rows[:_HEADER_SEARCH]:
         scores.append((names_found(cells, named), filled(cells) >= usual))

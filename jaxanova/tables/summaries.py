@@ -210,6 +210,7 @@ class _Search:
                 odds, evident = odds * chance * (0.5 if plain or matches else 3), evident or plain
             elif best:
                 odds *= chance * (1e3 if signs.named else 0.7 if signs.word else 2 if gap else 5)
+                evident |= gap and unlike and row == start and not (signs.named or signs.member)
             elif row == start and not (gap and unlike):
                 return _Footer(math.inf, math.inf, [], False)
             elif signs.named or not (unlike or signs.word or (gap and odds < 1e-4 and not signs.member)):

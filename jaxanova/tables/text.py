@@ -228,7 +228,7 @@ def _fit(head: bytes, delimiter: str, named: Sequence[Any], settings: Settings) 
         return True, -1, 0
     header, widths = rows[start][1], collections.Counter(len(cells) for _, cells in rows[start * settings.header :])
     found = names_found(header, named) * settings.header
-    return len(header) > 1 or found > 0, found, widths[len(header)] / widths.total() - 0.5 * (delimiter == " ")
+    return (len(header) > 1 and widths[1] < 0.9 * widths.total()) or found > 0, found, widths[len(header)] / widths.total() - 0.5 * (delimiter == " ")
 
 
 def given_delimiter(content: bytes, settings: Settings) -> tuple[bytes, str | None]:

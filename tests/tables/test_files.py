@@ -1,12 +1,24 @@
 """Files as people save them give the clean file's values, or a message with the flag that settles them."""
 
+import decimal
+import io
+import os
+import re
+import subprocess
+import sys
+
+import numpy as np
+import openpyxl
 import pandas as pd
+import pyarrow as pa
 import pyreadstat
 import pytest
 
 import jaxanova as ja
-from jaxanova.tables import limits
+from jaxanova.tables import limits, text
+from jaxanova.tables.design import read_design
 from jaxanova.tables.table import columns_of
+from tests.support import ROOT
 
 CLEAN = "dose,score\nNone,1.5\nNone,2.25\ncafé,-3\ncafé,1000.5\n"
 EXPECTED = (["None", "None", "café", "café"], [1.5, 2.25, -3, 1000.5])
@@ -73,6 +85,12 @@ def test_missing_marks_and_a_group_called_none(tmp_path):
         (CLEAN + "café,2,5\n", "Row 6 has 3 fields", None, None),
         (CLEAN + 'café,"2,5"\n', "'2,5' at row 6, but the decimal mark is '.'", None, None),
         (CLEAN.replace("None,2", '"None,2'), "Row 3 .* quote", None, None),
+        ("dose\tscore\na\t950\nb\t1.200\n", "thousands mark", {"decimal": ","}, ("b", 1200)),
+        ("dose;score\na;950\nb;1,200\n", "thousands mark", {"decimal": "."}, ("b", 1200)),
+        ('dose,score,n\na,1,"x\nb,2,y"\nb,3,z\n', "Row 2 has a quote", {"quotes": "ignore"}, ("b", 3)),
+        ("dose,score,weight\na,1\nb,2\n", "pad_rows=True", {"pad_rows": True}, ("b", 2)),
+        ("dose  score  w\na     1      5\na     2      6\nb            7\n", "Row 4 has an empty cell", None, None),
+        (CLEAN + "café,2¹\n", "'2¹' at row 6", None, None),
         (CLEAN + "café,Inf\n", "infinite value at row 6", None, None),
         ("dose,score,score\na,1,2\n", "more than one column called 'score'", None, None),
         ("dose,scroe\na,1\n", "Did you mean 'scroe'", None, None),
@@ -81,7 +99,7 @@ def test_missing_marks_and_a_group_called_none(tmp_path):
         (b"PK\x03\x04 cut short", "damaged", None, None),
         (bytes(range(256)), "not text", None, None),
     ],
-    ids=range(15),
+    ids=range(21),
 )
 def test_doubtful_files(tmp_path, content, message, settings, settled):
     with pytest.raises(ja.InputError, match=message):
@@ -113,3 +131,94 @@ def test_a_file_past_the_limit_is_refused_unread(tmp_path):
         file.truncate(limits.MOST_BYTES + 1)
     with pytest.raises(ja.InputError, match="which is the limit"):
         read(tmp_path / "huge.csv")
+
+
+def workbook(cells, hidden=False):
+    book, out = openpyxl.Workbook(), io.BytesIO()
+    for sheet in [book.active, book.create_sheet("old")][: 1 + hidden]:
+        for row in [("dose", "score"), *zip(EXPECTED[0] + ["café"], cells, strict=False)]:
+            sheet.append(row)
+    if hidden:
+        book["old"].sheet_state, book["old"]["B2"] = "hidden", 99
+    book.save(out)
+    return io.BytesIO(out.getvalue())
+
+
+@pytest.mark.parametrize(("cell", "shown"), [(True, "TRUE"), ("#REF!", "#REF!"), ("=B2*2", "=B2*2")])
+def test_cells_of_a_workbook_that_are_no_numbers(cell, shown):
+    with pytest.raises(ja.InputError, match=re.escape(f"'{shown}' at row 6")):
+        read(workbook([*EXPECTED[1], cell]))
+    assert pd.isna(read(workbook([*EXPECTED[1], cell]), na=shown)[1][-1])
+
+
+def test_a_hidden_sheet_is_read_only_by_name():
+    assert read(workbook(EXPECTED[1], hidden=True))[:2] == EXPECTED
+    assert read(workbook(EXPECTED[1], hidden=True), sheet="old")[1][0] == 99
+
+
+def test_categories_and_decimals_in_parquet_and_arrow():
+    doses, scores = ["30", "20", "10", "30"], ["0", "5", "100", "5"]
+    frame = pd.DataFrame({"dose": pd.Categorical(doses, doses[:3], True), "score": pd.Categorical(scores, scores[:3], True)})
+    feather = io.BytesIO()
+    frame.assign(dose=frame.dose.cat.rename_categories(int)).to_feather(feather)
+    decimals = frame.assign(score=list(map(decimal.Decimal, scores)))
+    for source in (frame.to_parquet(), decimals.to_parquet(), feather.getvalue(), pa.Table.from_pandas(frame)):
+        _, values, table = read(io.BytesIO(source) if isinstance(source, bytes) else source)
+        assert values == [0, 5, 100, 5]
+        assert table.factor(table.column("dose"))[0] == ("dose", ("30", "20", "10"), True)
+
+
+def test_an_order_that_parquet_lost_is_not_guessed():
+    frame = pd.DataFrame({"dose": pd.Categorical([30, 30, 20, 20], [30, 20], True), "score": EXPECTED[1]})
+    with pytest.raises(ja.InputError, match="order"):
+        ja.trend(io.BytesIO(frame.to_parquet()), "score", "dose")
+    assert "does not record" in read_design(io.BytesIO(frame[::-1].to_parquet()), "score", "dose").warnings[0]
+
+
+def test_value_labels(tmp_path):
+    frame = pd.DataFrame({"dose": [1, 2, 3, 9], "score": [1, 2, 3, 9]})
+    labels = {"dose": {1: "low", 2: "low", 3: "high", 9: "refused"}, "score": {9: "refused"}}
+    pyreadstat.write_sav(frame, str(tmp_path / "a.sav"), variable_value_labels=labels)
+    found, values, table = read(tmp_path / "a.sav", na="refused", encoding="latin-1")
+    assert (found, values[:3], pd.isna(values[3])) == (["low", "low", "high", None], [1, 2, 3], True)
+    assert "the codes 1, 2 have one label" in table.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("content", "values"),
+    [
+        ("dose\tscore\na\t1.125\na\t2\nb\t3.375\n", [1.125, 2, 3.375]),
+        ("dose\tscore\tw\na\t880\t1.5\nb\t1,050\t2.5\n", [880, 1050]),
+        ("dose,score\na,1:02.5\nb,1:00:00\n", [62.5, 3600]),
+        ('dose,score,note\na,1,"two\nlines, with, commas\nand, one, more"\nb,2,\n', [1, 2]),
+        ('dose,score,note\na,1,5" tall\nb,2,"open\n', [1, 2]),
+        ("dose,score,notes\na,1\nb,2\n", [1, 2]),
+        ("dose,score\n,mg/l\na,1\na,3\nb,2\n", [1, 3, 2]),
+    ],
+    ids=range(7),
+)
+def test_files_that_only_look_doubtful(tmp_path, content, values):
+    assert read(tmp_path, content)[1] == values
+
+
+@pytest.mark.parametrize("columnar", [True, False])
+def test_blocks_and_the_columnar_reader_change_nothing(monkeypatch, columnar):
+    rows = [f"{'café' if i % 3 else ' None '},{i / 8},x{i}\r\n" for i in range(400)]
+    rows[50:50] = ["\r\n", "dose,score,note\r\n", 'café,1,"one\r\n' + "more\r\n" * 60 + '"\r\n', "None,NA\r\n"]
+    rows[300:300] = ['"café","2","say ""a, b"""\r\n', ",,\r\n"]
+    content = "Title\r\ndose,score,note\r\n" + "".join(rows) + "\r\nMean,24.8\r\n"
+    expected = read(io.StringIO(content))
+    monkeypatch.setattr(text, "BLOCK_BYTES", 1)
+    monkeypatch.setattr(text, "COLUMNAR_BYTES", 0 if columnar else 10**9)
+    used, split = [], text._split_in_columns
+    monkeypatch.setattr(text, "_split_in_columns", lambda *arguments: used.append(split(*arguments)) or used[-1])
+    found = read(io.StringIO(content))
+    assert (len(found[0]), any(used)) == (403, columnar)
+    assert (found[0], found[2].warnings) == (expected[0], expected[2].warnings)
+    np.testing.assert_array_equal([found[1], found[2].row_numbers], [expected[1], expected[2].row_numbers])
+
+
+def test_a_small_file_loads_no_heavy_library(tmp_path):
+    (tmp_path / "a.csv").write_text(CLEAN, encoding="utf-8")
+    script = "import sys, jaxanova as ja; ja.read('a.csv')['score']; assert not {'pyarrow', 'pandas'} & {*sys.modules}"
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(ROOT)}, check=True)
