@@ -86,6 +86,8 @@ class Reference:
         # The spread of the middle half, since one outlier does not make the other values any rarer.
         spread = min(2.5 * about["sd"], 2 * about["iqr"] or np.inf) * (1 if first else self._unexplained[j])
         chance = min(2 * window / spread, 1) if spread > 0 else 1
+        # They may also crowd just here.
+        chance = max(chance, min(window / (about["count"] * max(np.sort(abs(self.rows[:, j] - value))[1], window)), 1))
         # Values thin out beyond the range, at least as a Cauchy law's do, and in digits that no other has.
         beyond = max(about["minimum"] - value, value - about["maximum"], 0) / (1.5 * about["sd"] + step)
         chance /= (1 + beyond**2) * (len(self.samples[j]) + 1 if digits > max(self.precision[j]) else 1)

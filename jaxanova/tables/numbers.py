@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from jaxanova.errors import InputError
+from jaxanova.errors import InputError, is_number
 from jaxanova.tables.cells import SEPARATOR, Column, is_missing
 from jaxanova.tables.settings import setting
 
@@ -62,6 +62,11 @@ def parse(text: str, decimal: str) -> float | None:
     if not _PATTERNS[decimal].fullmatch(text):
         return float(text.replace("∞", "inf")) if _INFINITE.fullmatch(text) else None
     return float(re.sub(r"[, '’]", "", text) if decimal == "." else re.sub(r"[. '’]", "", text).replace(",", "."))
+
+
+def shown(cell: Any) -> str:
+    """As a spreadsheet shows a cell that is no number."""
+    return str(cell).upper() if isinstance(cell, (bool, np.bool_)) else str(cell)
 
 
 def means_missing(cell: Any) -> bool:
@@ -190,7 +195,7 @@ def parse_column(column: Column, mark: str, missing: Collection[Any] = (), stop_
             parsed.units.setdefault("", (row, cell))
             return float(cell.replace(",", "."))
         value = math.nan
-        if not (means_missing(cell) or (is_text and cell in missing)):
+        if not (means_missing(cell) or (missing and not is_number(cell) and shown(cell) in missing)):
             if found := measured(cell, mark):
                 value = found[0]
                 parsed.units.setdefault(found[1], (row, cell))
@@ -219,7 +224,7 @@ def checked(parsed: Parsed, what: str, place: Callable[[int], str], mark: str, r
     if TRUTH in units and len(units) > 1 and not faults:
         present = parsed.values[~np.isnan(parsed.values)]
         row, cell = units[TRUTH]
-        faults = [(row, cell if isinstance(cell, str) else str(cell).upper())] * (not np.isin(present, (0, 1)).all())
+        faults = [(row, shown(cell))] * (not np.isin(present, (0, 1)).all())
     for row, cell in faults[:1]:
         found = f"{what} has {cell!r} at {place(row)}"
         if isinstance(cell, str) and parse(cell, "," if mark == "." else ".") is not None:

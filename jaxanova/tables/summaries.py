@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxanova.tables import numbers
-from jaxanova.tables.cells import Column, Mask, as_text, is_missing, names_identifier
+from jaxanova.tables.cells import Column, Mask, as_text, is_missing, loosely, names_identifier
 from jaxanova.tables.coincidence import Reference, decimals
 from jaxanova.tables.columns import Columns
 from jaxanova.tables.settings import as_list, rows_setting, rows_text
@@ -96,7 +96,7 @@ class _Profile:
             }
         self.mark, self.counts = mark, collections.Counter(self.texts.values())
         self.full = not self.blank[:upper].any()
-        self.unused = bool(self.blank[:upper].all())
+        self.unused = bool(self.blank[:upper].all()) and (first or not column.headed)
         top = self.values[:upper][~np.isnan(self.values[:upper])]
         whole = self.numeric and bool((top == np.round(top)).all())
         running = whole and len(top) > 2 and (np.diff(top) == 1).mean() > 0.6
@@ -116,7 +116,12 @@ class _Profile:
             return True
         if self.shape and _shape(text) != self.shape and not re.search(r"\d$", text):
             return self.counts[text] == 1 or not self.groups
-        return self.full and self.groups and self.counts[text] == 1 and _shape(text) != self.shape
+        lone = self.full and self.groups and self.counts[text] == 1 and _shape(text) != self.shape
+        return lone and loosely(text) not in self.levels
+
+    @functools.cached_property
+    def levels(self) -> set[str]:
+        return {loosely(text) for text, count in self.counts.items() if count > 1}
 
     def is_name(self, row: int) -> bool:
         """Whether the cell names one more subject, as S11 does after S10."""
@@ -220,7 +225,17 @@ class _Search:
                 odds *= 3 if unlike else 30
             rows.append(row)
         announced = (first.suspect and (first.odd or first.title)) or self._is_note(start, gap)
-        needed = 1 if evident else 0.25 if announced and gap else 0.01 if announced else 0.005 if gap or first.suspect else 1e-4
+        needed = (
+            1
+            if evident
+            else 0.25
+            if announced and gap
+            else 0.01
+            if announced
+            else 0.005
+            if gap or first.suspect
+            else 1e-4
+        )
         needed *= 0.01 if first.named else 0.1 if first.member and not announced else 1
         return _Footer(odds, needed, rows, bool(seen))
 
@@ -238,7 +253,9 @@ class _Search:
         if rows := next((own.rows for own in found if own.odds < own.needed), []):
             return rows, []
         last = self.size - 1
-        apart = self.signs(last).odd and not self.signs(last).named and self.after_gap[last] and not self.protected[last]
+        apart = (
+            self.signs(last).odd and not self.signs(last).named and self.after_gap[last] and not self.protected[last]
+        )
         doubtful = (own.rows for own in found if own.matched and own.odds < min(_DOUBT * own.needed, 0.2))
         return [], next(doubtful, [last] * bool(apart))
 
@@ -253,7 +270,7 @@ class _Search:
                 marks |= dict.fromkeys(np.flatnonzero(finer).tolist(), ("", 1e-7))
         for own in self.profiles:
             if own.full and (own.identifies or not own.numeric):
-                marks |= dict.fromkeys(np.flatnonzero(own.blank).tolist(), ("", 1e-4))
+                marks |= dict.fromkeys(np.flatnonzero(own.blank).tolist(), ("", 2e-3))
         for own in self.profiles:
             most = max(own.counts.values(), default=0)
             kinds = {}

@@ -128,7 +128,7 @@ def _split_in_columns(text: bytes, first: int, delimiter: str, settings: Setting
         table = pyarrow.csv.read_csv(
             pa.BufferReader(text),
             pyarrow.csv.ReadOptions(use_threads=False, column_names=names, block_size=len(text) + 1),
-            pyarrow.csv.ParseOptions(delimiter, quote_char='"' if settings.quotes != "ignore" else False),
+            pyarrow.csv.ParseOptions(delimiter=delimiter, quote_char='"' if settings.quotes != "ignore" else False),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
             memory_pool=pool,
         )
@@ -228,7 +228,11 @@ def _fit(head: bytes, delimiter: str, named: Sequence[Any], settings: Settings) 
         return True, -1, 0
     header, widths = rows[start][1], collections.Counter(len(cells) for _, cells in rows[start * settings.header :])
     found = names_found(header, named) * settings.header
-    return (len(header) > 1 and widths[1] < 0.9 * widths.total()) or found > 0, found, widths[len(header)] / widths.total() - 0.5 * (delimiter == " ")
+    return (
+        (len(header) > 1 and widths[1] < 0.9 * widths.total()) or found > 0,
+        found,
+        widths[len(header)] / widths.total() - 0.5 * (delimiter == " "),
+    )
 
 
 def given_delimiter(content: bytes, settings: Settings) -> tuple[bytes, str | None]:

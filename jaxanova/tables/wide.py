@@ -90,7 +90,7 @@ def pooled(table: Columns, names: Sequence[Any], others: Sequence[Column] = ()) 
 
 def _words(name: Any) -> list[str]:
     text = " ".join(map(as_text, name)) if isinstance(name, tuple) else as_text(name)
-    text = "".join(" " * (left.islower() and c.isupper()) + c for left, c in itertools.pairwise(" " + text))
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", text)
     return re.findall(r"[^\W\d_]+|\d+(?:\.\d+(?![.\d]))?|(?<=[^\W\d_])[+-](?![^\W_])", text.casefold())
 
 

@@ -16,7 +16,9 @@ STATISTICS = {
 FOOTERS = (("mean",), ("mean", "sd"), ("mean", "sd", "n"), ("n", "mean", "sem"), ("sum",), ("min", "max", "mean"))
 NAMES = ("Ann", "Bob", "Eve", "Kim", "Lee", "Sam", "Tom", "Uma", "Zoe", "Ida", "Ned", "Max", "SD", "Min", "M", "Al")
 # Words that the reader has no list of.
-FOREIGN = dict(zip(STATISTICS, ("Keskiarvo", "Hajonta", "Virhe", "Lkm", "Mediaani", "Yht.", "Pienin", "Suurin"), strict=True))
+FOREIGN = dict(
+    zip(STATISTICS, ("Keskiarvo", "Hajonta", "Virhe", "Lkm", "Mediaani", "Yht.", "Pienin", "Suurin"), strict=True)
+)
 
 
 def values(rng, kind, shape):

@@ -158,7 +158,9 @@ def test_a_hidden_sheet_is_read_only_by_name():
 
 def test_categories_and_decimals_in_parquet_and_arrow():
     doses, scores = ["30", "20", "10", "30"], ["0", "5", "100", "5"]
-    frame = pd.DataFrame({"dose": pd.Categorical(doses, doses[:3], True), "score": pd.Categorical(scores, scores[:3], True)})
+    frame = pd.DataFrame(
+        {"dose": pd.Categorical(doses, doses[:3], True), "score": pd.Categorical(scores, scores[:3], True)}
+    )
     feather = io.BytesIO()
     frame.assign(dose=frame.dose.cat.rename_categories(int)).to_feather(feather)
     decimals = frame.assign(score=list(map(decimal.Decimal, scores)))

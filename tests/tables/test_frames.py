@@ -17,7 +17,9 @@ from tests.support import close, column, only
 
 RNG = np.random.default_rng(11)
 NAMES = [f"s{i:02d}" for i in range(24)]
-FRAME = pd.DataFrame({"g": ["ctrl"] * 12 + ["drug"] * 12, "y": (RNG.normal(5, 1, 24) + np.repeat([0, 2], 12)).round(2)}, NAMES)
+FRAME = pd.DataFrame(
+    {"g": ["ctrl"] * 12 + ["drug"] * 12, "y": (RNG.normal(5, 1, 24) + np.repeat([0, 2], 12)).round(2)}, NAMES
+)
 A, B = FRAME.y[:12], FRAME.y[12:]
 PRE, POST = A, (A + RNG.normal(1, 0.5, 12)).round(2)
 WELCH = stats.ttest_ind(A, B, equal_var=False).pvalue
@@ -101,7 +103,10 @@ def test_many_outcomes_keep_their_labels_and_test_no_index(y, labels):
 
 def test_many_outcomes_are_selected_and_aggregated():
     trials = pd.concat([FRAME.assign(y=FRAME.y + step) for step in (-1, 1)] + [FRAME.assign(g="sham")]).reset_index()
-    close(only(ja.anova_many(trials, "g", subject="index", aggregate="mean", exclude="sham", method="WJ"))["pvalue"], WELCH)
+    close(
+        only(ja.anova_many(trials, "g", subject="index", aggregate="mean", exclude="sham", method="WJ"))["pvalue"],
+        WELCH,
+    )
 
 
 @pytest.mark.parametrize(
@@ -128,7 +133,9 @@ def test_refusals(data, arguments, message):
 
 def test_ordered_grades_go_to_rank_methods():
     expected, frame = stats.kruskal(GRADES.cat.codes[:12], GRADES.cat.codes[12:]).pvalue, FRAME.assign(y=GRADES)
-    as_enum = pl.DataFrame({"g": FRAME.g.tolist(), "y": pl.Series(GRADES.tolist(), dtype=pl.Enum(["low", "mid", "high"]))})
+    as_enum = pl.DataFrame(
+        {"g": FRAME.g.tolist(), "y": pl.Series(GRADES.tolist(), dtype=pl.Enum(["low", "mid", "high"]))}
+    )
     for data in (frame, as_enum, pa.Table.from_pandas(frame), io.BytesIO(frame.to_parquet()), frame.groupby("g").y):
         names = {} if hasattr(data, "ngroups") else LONG
         close(only(ja.anova(data, **names, method="kruskal-wallis"))["pvalue"], expected)

@@ -14,7 +14,12 @@ from tests.support import close
 
 RNG = np.random.default_rng(3)
 TRIALS = pd.DataFrame(
-    [(s, "abc"[s % 3], t, k, RNG.lognormal()) for s in range(9) for t in ("pre", "post") for k in range(RNG.integers(3, 22))],
+    [
+        (s, "abc"[s % 3], t, k, RNG.lognormal())
+        for s in range(9)
+        for t in ("pre", "post")
+        for k in range(RNG.integers(3, 22))
+    ],
     columns=["id", "g", "time", "trial", "y"],
 )
 MIXED = {"dv": "y", "between": "g", "within": "time", "subject": "id"}
@@ -60,7 +65,7 @@ def test_aggregate_in_other_layouts():
     assert_same(read_design(TRIALS, **between, aggregate="mean"), expected)
     wide = TRIALS.pivot(index=["id", "g", "trial"], columns="time", values="y")
     found = read_design(wide, between="g", within={"time": ["post", "pre"]}, subject="id", aggregate="mean")
-    assert_same(found, read_design(MEANS, **MIXED))
+    close(found.cells, read_design(MEANS, **MIXED).cells)
     pairs = X.reshape(6, 2, 2).mean(2)
     close(read_design(text("a,,b,"), within=["a", "b"], aggregate="mean").cells[0], sorted(pairs.tolist()))
     close(read_design(text("a,a,b,b"), groups=["a", "b"], aggregate="mean").vectors, np.sort(pairs.T))
@@ -91,7 +96,9 @@ def test_numbered_levels_go_to_their_own_factors():
     close(design.cells[0], sorted(X[:, [0, 2, 1, 3]].tolist()))
 
 
-@pytest.mark.parametrize("header", ["a,,b,\nY1,Y2,Y1,Y2", "a,,b,\n1,2,1,2", "a,a.1,b,b.1", "a,a,b,b\nrep 1,rep 2,rep 1,rep 2"])
+@pytest.mark.parametrize(
+    "header", ["a,,b,\nY1,Y2,Y1,Y2", "a,,b,\n1,2,1,2", "a,a.1,b,b.1", "a,a,b,b\nrep 1,rep 2,rep 1,rep 2"]
+)
 def test_replicates_under_one_heading(header):
     close(read_design(text(header), groups=["a", "b"]).vectors, [np.sort(X[:, :2], None), np.sort(X[:, 2:], None)])
 

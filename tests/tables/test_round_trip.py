@@ -67,14 +67,18 @@ def laid_out(layout, labels, x):
 
 def with_footer(rows, title):
     columns = [[cell for cell in column if isinstance(cell, float)] for column in zip(*rows, strict=True)]
-    footer = [[round(f(column), 4) if column else "" for column in columns] for f in (np.mean, lambda x: np.std(x, ddof=1))]
+    footer = [
+        [round(f(column), 4) if column else "" for column in columns] for f in (np.mean, lambda x: np.std(x, ddof=1))
+    ]
     for row, word in zip(footer, title, strict=True):
         row[0] = word if row[0] == "" else row[0]
     return [*rows, [], *footer]
 
 
 def as_text(draw, rows):
-    delimiter, decimal = draw(st.sampled_from([(",", "."), (";", ","), (";", "."), ("\t", "."), ("\t", ","), ("|", ".")]))
+    delimiter, decimal = draw(
+        st.sampled_from([(",", "."), (";", ","), (";", "."), ("\t", "."), ("\t", ","), ("|", ".")])
+    )
     style = draw(st.sampled_from(["{:.12g}", "{:,.12g}", "{:.4f}"]))
     marks = str.maketrans(".,", ",." if decimal == "," else ".,")
     out = io.StringIO()
@@ -99,10 +103,16 @@ def as_workbook(rows):
 def written(draw):
     layout, (labels, x) = draw(st.sampled_from(LAYOUTS)), draw(designs())
     rows, arguments, options, cells = laid_out(layout, labels, x)
-    forms = ["text"] * 4 + ["xlsx"] + ["pandas", "polars", "parquet"] * (layout in ("long", "trials", "wide", "crossed"))
+    forms = (
+        ["text"] * 4 + ["xlsx"] + ["pandas", "polars", "parquet"] * (layout in ("long", "trials", "wide", "crossed"))
+    )
     if (form := draw(st.sampled_from(forms))) in ("pandas", "polars", "parquet"):
         frame = pd.DataFrame(rows[1:], columns=rows[0]).sample(frac=1, random_state=0)
-        saved = {"pandas": lambda: frame, "polars": lambda: pl.from_pandas(frame), "parquet": lambda: io.BytesIO(frame.to_parquet())}
+        saved = {
+            "pandas": lambda: frame,
+            "polars": lambda: pl.from_pandas(frame),
+            "parquet": lambda: io.BytesIO(frame.to_parquet()),
+        }
         return saved[form](), arguments, options, cells
     if draw(st.booleans()):
         rows = with_footer(rows, draw(st.sampled_from([("Mean", "SD"), ("Keskiarvo", "Hajonta"), ("", "")])))
@@ -114,7 +124,9 @@ def written(draw):
 def check_round_trips(count):
     refused = []
 
-    @settings(max_examples=count, derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck))
+    @settings(
+        max_examples=count, derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+    )
     @given(written())
     def round_trip(case):
         source, arguments, options, cells = case
