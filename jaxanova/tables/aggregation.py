@@ -86,5 +86,6 @@ def as_aggregate(given: Any) -> Aggregate | None:
     estimator = named.as_estimator(given)
     name = given if isinstance(given, str) else getattr(given, "__name__", type(given).__name__).strip("<>")
     # A plain function may be written for NumPy or SciPy, so it is called and not traced.
-    reduce = (_in_batches, estimator) if estimator.accepts_padding else (_one_by_one, given)
-    return Aggregate(name.replace("-", " ").replace("lambda", "aggregate"), functools.partial(*reduce))
+    padded = estimator.accepts_padding
+    reduce = functools.partial(_in_batches, estimator) if padded else functools.partial(_one_by_one, given)
+    return Aggregate(name.replace("-", " ").replace("lambda", "aggregate"), reduce)

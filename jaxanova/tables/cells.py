@@ -81,7 +81,7 @@ class Packed:
         blobs, sizes, start = [], [], 0
         for blob, size in zip(self.blobs, self.sizes, strict=True):
             own, start = rows[start : start + size], start + size
-            if kept := np.count_nonzero(own):
+            if kept := int(own.sum()):
                 cells = None if kept == size else itertools.compress(blob.split(SEPARATOR), own.tolist())
                 blobs.append(blob if cells is None else SEPARATOR.join(cells))
                 sizes.append(kept)
@@ -121,7 +121,8 @@ class Column:
         return len(self.cells.codes if isinstance(self.cells, Categorical) else self.cells)
 
     def replace(self, **changes: Any) -> "Column":
-        return dataclasses.replace(self, **{"fetch": lambda: self.cells} | changes)
+        changes.setdefault("fetch", lambda: self.cells)
+        return dataclasses.replace(self, **changes)
 
     def take(self, rows: Mask) -> "Column":
         def fetch() -> Cells:

@@ -128,7 +128,7 @@ def finish(
             f"Left out the group{'s' * (len(small) > 1)} {listing(labels[place] for place in small)}, with fewer "
             f"than 2 {'values' if layout.measures == 1 else 'subjects'}. If a label is mistyped, correct it."
         )
-    kept, names, lost = [], [], []
+    kept, names, lost = [], list[Any](), []
     for place in used:
         cell = cells[place] if complete[place].all() else cells[place][complete[place]]
         if layout.measures == 1:

@@ -3,6 +3,7 @@
 import decimal
 import functools
 import math
+from typing import Any
 
 import numpy as np
 from jaxtyping import Bool, Float
@@ -104,7 +105,7 @@ class Reference:
             rounding[j] = 0.5 * 10.0 ** -decimals(row[j]) * (1 + 1e-9) + 2e-7 * abs(row[j])
             # The statistic may come from digits that the file does not show.
             slack[j] = 10.0 ** -max(self.precision[j]) / math.sqrt(counts[j]) * (max(self.precision[j]) > 0)
-        scale = {"count": 0, "minimum": 0, "maximum": 0, "sum": counts, "total": counts}
+        scale: dict[str, Any] = {"count": 0, "minimum": 0, "maximum": 0, "sum": counts, "total": counts}
         hits: dict[str, Bool[np.ndarray, " columns"]] = {
             name: present & (abs(row - value) <= rounding + slack * scale.get(name, 1))
             for name, value in self.statistics.items()
@@ -115,7 +116,9 @@ class Reference:
             if 2 * (count := int(hit.sum())) < cells:
                 continue
             widths, extreme = slack * scale.get(name, 1), name in ("minimum", "maximum")
-            chances = [self._cell_chance(j, row[j], widths[j], not k) for k, j in enumerate(np.flatnonzero(hit))]
+            chances = [
+                self._cell_chance(j, row[j], widths[j], not k) for k, j in enumerate(np.flatnonzero(hit).tolist())
+            ]
             chance = math.prod(own for own in chances if suspected or extreme or name == "count" or own < _COMMON)
             # A row like an earlier one is no surprise, and one subject is often the extreme in every column.
             floor = max((self.rows[:, hit] == row[hit]).all(1).mean(), 0.002 * extreme)

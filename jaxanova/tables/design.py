@@ -226,7 +226,7 @@ def _from_rows(
     others = [*grouping, *[who] * (who is not None)]
     is_wide = not dv or (isinstance(within, Mapping) and not all(map(table.matches, within)))
     if is_wide:
-        repeating, responses = [], ("value",)
+        repeating, responses = [], tuple[str, ...](["value"])
         spread, measures = _spread_measures(table, dv, within, others, titles)  # type: ignore[arg-type]
     else:
         repeating, spread = [table.column(name) for name in as_list(within)], []

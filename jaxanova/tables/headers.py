@@ -3,7 +3,7 @@
 import collections
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -100,7 +100,7 @@ def _upper_header(rows: Sequence[Row], start: int) -> int:
     names = [cell for cell in rows[start][1] if cell != ""]
     if not start or len(set(names)) == len(names) or rows[start - 1][0] != rows[start][0] - 1:
         return start
-    above = itertools.accumulate(rows[start - 1][1], lambda left, cell: left if cell == "" else cell)
+    above: Iterable[Any] = itertools.accumulate(rows[start - 1][1], lambda left, cell: left if cell == "" else cell)
     pairs = [pair for pair in zip(above, rows[start][1], strict=False) if pair[1] != ""]
     return start - 1 if len(set(pairs)) == len(names) else start
 
@@ -144,7 +144,7 @@ def _check_widths(table: Columns, widths: np.ndarray, header: Sequence[Any]) -> 
 
 def _locate(grid: Grid, named: Sequence[Any], settings: Settings) -> tuple[int, list[Any]]:
     """Where the data start, and the headings."""
-    rows = grid.rows(settings.header_row + 40) if (settings.header_row or 0) > 30 else grid.head
+    rows = grid.rows(settings.header_row + 200) if settings.header_row else grid.head
     if not settings.header:
         wide = [filled(cells) > 1 or any(map(is_numeral, cells)) for _, cells in rows]
         return wide.index(True) if any(wide) else 0, [""] * len(grid.columns)
@@ -177,8 +177,7 @@ def named_columns(grid: Grid, named: Sequence[Any], settings: Settings, notes: S
         )
     columns = [
         column.replace(name=as_text(name) or f"column {place}", headed=name != "" or not settings.header)
-        for place, (column, name) in enumerate(itertools.zip_longest(body.columns, header, fillvalue=""), 1)
-        if column != ""
+        for place, (column, name) in enumerate(zip(body.columns, [*header, *[""] * len(body.columns)], strict=False), 1)
     ]
     table = Columns(with_headings(columns), body.numbers, settings, warnings, from_file=True)
     if settings.header and not settings.header_row:

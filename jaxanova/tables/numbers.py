@@ -88,7 +88,7 @@ def measured(cell: Any, decimal: str) -> tuple[float, str] | None:
         return cell.total_seconds(), SECONDS
     if isinstance(cell, datetime.time):  # which is how a workbook keeps a duration under a day
         return 3600 * cell.hour + 60 * cell.minute + cell.second + cell.microsecond / 1e6, SECONDS
-    if isinstance(cell, (complex, np.complexfloating, np.datetime64)) or getattr(cell, "ndim", 0):
+    if isinstance(cell, (complex, np.complexfloating, np.datetime64)) or getattr(cell, "shape", None):
         return None
     try:
         return float(cell), TRUTH * isinstance(cell, (bool, np.bool_))

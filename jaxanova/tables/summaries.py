@@ -46,7 +46,7 @@ class _Signs(NamedTuple):
     odd: bool  # a label is unlike those of the other rows
     word: bool  # a label has a word such as "mean"
     title: bool  # the row is called just that
-    member: bool  # it carries the label of a group
+    member: bool  # it carries the label of a group, or several labels as real rows do
     named: bool  # it has an identifier like the others'
 
     @property
@@ -148,7 +148,9 @@ class _Search:
 
     def _signs(self, row: int) -> _Signs:
         texts = self.texts(row)
-        member = any(own.groups and own.full and own.counts[text] > 1 for own, text in texts)
+        member = any(own.groups and own.full and own.counts[text] > 1 for own, text in texts) or (
+            len({text for own, text in texts if own.full and not own.numeric}) > 1
+        )
         rare = [(own, text) for own, text in texts if own.counts[text] == 1 or own.numeric]
         odd = any(own.is_odd(row) for own in self.profiles)
         return _Signs(
@@ -195,7 +197,7 @@ class _Search:
     def _footer_from(self, start: int) -> _Footer:
         first, gap = self.signs(start), bool(self.after_gap[start]) and self.after_gap[1:start].sum() < 0.3 * start
         data, reference = np.arange(self.size) < start, Reference(self.values[:start])
-        odds, rows, evident, seen = 1.0, [], False, set[str]()
+        odds, rows, evident, seen = 1.0, list[int](), False, set[str]()
         for row in range(start, self.size):
             signs = self.signs(row)
             if self._is_note(row, gap or bool(rows)):
@@ -210,8 +212,8 @@ class _Search:
             chance, unlike = fresh[best] if best else 1, reference.is_unlike(self.values[row])
             seen |= {best} if best else set()
             if signs.suspect and (signs.odd or signs.title):
-                titled = signs.title and (matches or not signs.member)
-                plain = bool(titled or (signs.word and signs.odd) or (gap and (matches or unlike)))
+                called = signs.title or (signs.word and signs.odd)
+                plain = bool(called or (gap and (matches or unlike))) and (not signs.member or chance < 0.2)
                 odds, evident = odds * chance * (0.5 if plain or matches else 3), evident or plain
             elif best:
                 odds *= chance * (1e3 if signs.named else 0.7 if signs.word else 2 if gap else 5)
@@ -269,7 +271,7 @@ class _Search:
                 finer = abs(own.values - np.round(own.values, digits)) > 1e-6 * 10.0**-digits + 1e-7 * abs(own.values)
                 marks |= dict.fromkeys(np.flatnonzero(finer).tolist(), ("", 1e-7))
         for own in self.profiles:
-            if own.full and (own.identifies or not own.numeric):
+            if own.blank.mean() < 0.4 and (own.identifies or not own.numeric):
                 marks |= dict.fromkeys(np.flatnonzero(own.blank).tolist(), ("", 2e-3))
         for own in self.profiles:
             most = max(own.counts.values(), default=0)
@@ -281,12 +283,17 @@ class _Search:
                 elif odd and (own.full or own.numeric):
                     kinds[text] = (text, 1e-4)
             marks |= {row: kinds[text] for row, text in own.texts.items() if text in kinds}
-        return {row: marks[row] for row in sorted(marks) if data[row] and not self.protected[row]}
+        rows = [row for row in sorted(marks) if data[row] and not self.protected[row]]
+        if len(rows) > min(_MOST_MARKED, 0.6 * self.size):
+            return {}
+        signs = {row: self.signs(row) for row in rows}
+        # A lone row that is called a summary, and has no other label, needs little proof.
+        plain = {row for row in rows if signs[row].word and signs[row].odd and not signs[row].member}
+        return {row: (marks[row][0], 0.3) if row in plain else marks[row] for row in rows if not signs[row].named}
 
     def subtotals(self, data: Mask) -> list[int]:
         """Summaries within the table: under each group, or above all of them."""
-        marks = self._marks(data)
-        if not 0 < len(marks) <= min(_MOST_MARKED, 0.6 * self.size):
+        if not (marks := self._marks(data)):
             return []
         plain = data.copy()
         plain[list(marks)] = False
@@ -294,7 +301,8 @@ class _Search:
         runs = [
             [row for _, row in run] for _, run in itertools.groupby(enumerate(marks), lambda pair: pair[1] - pair[0])
         ]
-        chances, previous = collections.defaultdict(dict), 0
+        chances: dict[str, dict[int, dict[str, float]]] = collections.defaultdict(dict)
+        previous = 0
         for run in runs:
             since = plain & (previous <= positions) & (positions < run[0])
             gaps = np.flatnonzero(self.after_gap[previous : run[0]])

@@ -78,7 +78,7 @@ class Workbook:
         height = max([len(rows), *(row + 1 for row, _, _ in special)])
         width = max([0, *map(len, rows), *(column + 1 for _, column, _ in special)])
         check_size(height * width, MOST_CELLS, "cells")
-        cells, merged = np.full((height, width), "", object), {}
+        cells, merged = np.full((height, width), "", object), dict[int, np.ndarray]()
         for number, row in enumerate(rows):
             cells[number, : len(row)] = objects([clean(cell) for cell in row])
         for row, column, text in special:
