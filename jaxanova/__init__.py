@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from jaxanova.procedures.base import Procedure
     from jaxanova.procedures.bootstrap import BootstrapTest
     from jaxanova.procedures.catalog import methods, procedure
+    from jaxanova.procedures.custom import CustomTest
     from jaxanova.procedures.multivariate import MultivariateTest
     from jaxanova.procedures.results import Comparisons, Result
     from jaxanova.reports.report import Report
@@ -36,6 +37,7 @@ _SUBPACKAGES = ("datasets", "distributions", "estimators", "statistics")
 _HOMES = {
     "BootstrapTest": "procedures.bootstrap",
     "Comparisons": "procedures.results",
+    "CustomTest": "procedures.custom",
     "MultivariateTest": "procedures.multivariate",
     "Procedure": "procedures.base",
     "Report": "reports.report",
@@ -63,6 +65,7 @@ _HOMES = {
 __all__ = [
     "BootstrapTest",
     "Comparisons",
+    "CustomTest",
     "InputError",
     "MultivariateTest",
     "Procedure",

@@ -19,6 +19,16 @@ def x64():
         yield
 
 
+@pytest.fixture
+def compilations(monkeypatch):
+    """A list that grows by one for each program that the runtime compiles."""
+    from jaxanova.runtime import programs
+
+    keys, compile_ = [], programs._compile
+    monkeypatch.setattr(programs, "_compile", lambda *arguments: keys.append(arguments[2]) or compile_(*arguments))
+    return keys
+
+
 @pytest.fixture(autouse=True, scope="session")
 def private_cache_folder(tmp_path_factory):
     os.environ["JAXANOVA_CACHE_DIR"] = str(tmp_path_factory.mktemp("cache"))

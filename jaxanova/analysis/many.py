@@ -16,6 +16,7 @@ from jaxanova.numerics.status import Status
 from jaxanova.procedures import catalog
 from jaxanova.procedures.base import MOST_RESAMPLES, Procedure
 from jaxanova.procedures.bootstrap import BootstrapTest
+from jaxanova.procedures.custom import CustomTest
 from jaxanova.reports.report import Report
 from jaxanova.reports.tables import Record, Table, plain
 from jaxanova.runtime.devices import widest_dtype
@@ -76,7 +77,7 @@ def _resolution_warning(resamples: int, tested: int, adjust: str, alpha: float) 
 
 
 def _check_max_t(procedure: Procedure, max_resamples: int | None) -> None:
-    if isinstance(procedure, BootstrapTest):
+    if isinstance(procedure, BootstrapTest | CustomTest):
         raise InputError(
             f"max-T compares statistics across outcomes, and that of {procedure.label} has no common "
             "scale. Use adjust='holm', or a method such as WJB20."

@@ -2,13 +2,15 @@
 
 from typing import Any
 
+import jax
+
 from jaxanova.errors import InputError, check_between, check_whole
 from jaxanova.numerics.groups import Groups
 from jaxanova.numerics.random import key_from_seed
 from jaxanova.procedures import catalog
 from jaxanova.procedures.base import MOST_RESAMPLES, Procedure, check_size
 from jaxanova.runtime import programs
-from jaxanova.runtime.devices import is_short, widest_dtype
+from jaxanova.runtime.devices import is_short, precision, widest_dtype
 from jaxanova.tables.design import Design, grades_refused
 
 
@@ -26,6 +28,7 @@ def choose_procedure(
     procedure = catalog.as_procedure(
         catalog.default_method(verb, kind) if method is None else method, **counted, **options
     )
+    procedure = procedure.for_verb(verb)
     catalog.check_fits(procedure, verb, kind)
     if design.grades and not procedure.uses_ranks:
         raise grades_refused(design.outcome, design.grades, procedure.label)
@@ -61,6 +64,9 @@ def run(procedure: Procedure, action: str, design: Design, seed: int, *arguments
     if design.layout.measures == 1:
         cells = [cell[:, 0] for cell in cells]
         cells = Groups.from_host(cells) if procedure.accepts_padding else cells
+    if procedure.on_host:
+        with precision():
+            return jax.device_get(_call(procedure, action, cells, key_from_seed(int(seed)), arguments, settings))
     short = is_short(_work(procedure, design))
     # The name is no part of the computation, so methods that differ only in it share a program.
     nameless, key = procedure.replace(name=""), key_from_seed(int(seed))

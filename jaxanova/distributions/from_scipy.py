@@ -174,7 +174,8 @@ def _atoms(given: Any, source: _Source) -> tuple[Vector, Vector]:
     family = getattr(given, "dist", given)
     if hasattr(family, "xk"):
         return family.xk + (given.support()[0] - family.xk[0]), family.pk
-    first = float(source.lower_quantile(np.array([_NEGLIGIBLE]))[0])
+    # SciPy's search for a discrete quantile fails at some probabilities.
+    first = np.fmin.reduce(_quantiles(source, special.ndtri(_NEGLIGIBLE * np.array([0.3, 0.6, 1]))))
     if not math.isfinite(first):
         raise InputError(f"SciPy gives no quantiles for {source.title}. Check its parameters.")
     shift = 0.0

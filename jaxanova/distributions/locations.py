@@ -76,11 +76,11 @@ def _on_grid(estimator: Estimator, grid: Float[Array, " points"]) -> Float[Array
 def location(population: Distribution, estimator: Estimator) -> float:
     with user_code.unchanged(), np.errstate(over="ignore"):
         if isinstance(estimator, (TrimmedMean, InterpolatedTrimmedMean)):
-            return _trimmed(population, *estimator.shares)
+            return _trimmed(population, *map(float, estimator.shares))
         if isinstance(estimator, (Median, Quantile, HarrellDavis)):
-            return _quantile(population, getattr(estimator, "quantile", 0.5))
+            return _quantile(population, float(getattr(estimator, "quantile", 0.5)))
         if isinstance(estimator, Mom):
-            return _mom(population, estimator.bend)
+            return _mom(population, float(estimator.bend))
         grid = np.asarray(population.quantile((np.arange(_GRID) + 0.5) / _GRID), float)
         return float(programs.call(_on_grid, estimator, grid, short=True))
 

@@ -14,18 +14,18 @@ _SHORTEST_TABLE = 256
 
 
 class Slots(NamedTuple):
-    """Room for `width` values, of which the first `count` are the sample. They do not depend on the width."""
+    """Room for `width` values, of which the first `size` are the sample. They do not depend on the width."""
 
     key: PRNGKeyArray
-    count: Int[ArrayLike, ""]
+    size: Int[ArrayLike, ""]
     width: int
     dtype: DTypeLike
 
     def uniform(self, stream: Int[ArrayLike, ""] = 0, row: Int[ArrayLike, ""] = 0) -> Float[Array, " width"]:
-        """One row of the uniform numbers of shape (rows, count)."""
+        """One row of the uniform numbers of shape (rows, size)."""
         if isinstance(stream, int) and isinstance(row, int) and row == 0:
             return random.uniform(self.key, (self.width,), self.dtype, stream)
-        index = row * self.count + jnp.arange(self.width, dtype=jnp.int32)
+        index = row * self.size + jnp.arange(self.width, dtype=jnp.int32)
         return random.unit_interval(random.words(self.key, stream, index, 0), self.dtype)
 
 

@@ -12,7 +12,7 @@ from jaxtyping import Array, Bool, PRNGKeyArray
 
 from jaxanova.estimators.trimming import TrimmedMean
 from jaxanova.kernels.arrays import positions, take
-from jaxanova.kernels.ordering import sort
+from jaxanova.numerics.cells import sorted_columns, with_sizes
 from jaxanova.numerics.groups import Groups, Sample
 from jaxanova.numerics.settings import Scalar, share
 from jaxanova.procedures import catalog, wording
@@ -46,7 +46,7 @@ class Rule(NamedTuple):
 
 def most_ties(size: Size) -> Size:
     """How often one value may occur in a cell that the bootstrap can use: in a third of it, or twice."""
-    return size // 3 + (size < 6) * (2 - size // 3)
+    return (size // 3 + 2 + abs(size // 3 - 2)) // 2  # the larger, for any kind of integer
 
 
 def _is_tied(sample: Sample) -> Bool[Array, ""]:
@@ -68,6 +68,10 @@ class Auto(Resampling):
     choices = ("bootstrap", "box")
 
     @property
+    def accepts_padded_cells(self) -> bool:
+        return True
+
+    @property
     def estimands(self) -> tuple[TrimmedMean, ...]:
         return (TrimmedMean(_TRIM if self.trim is None else self.trim),)
 
@@ -86,7 +90,8 @@ class Auto(Resampling):
             widths, smallest, tied = data.widths, data.sizes.min(), data.map(_is_tied).any()
         else:
             widths = np.array([len(cell) for cell in data])
-            smallest, tied = widths.min(), jnp.stack([_is_tied(Sample(sort(x), len(x))) for x in data]).any()
+            columns = [sorted_columns(cell, size) for cell, size in with_sizes(data)]
+            smallest, tied = jnp.array([x.size for x in columns]).min(), jnp.stack(list(map(_is_tied, columns))).any()
         rule = Rule.of(verb, len(data), 1 if isinstance(data, Groups) else data[0].shape[1], ranks)
         box = self._like_bootstrap(ask(self.method(SMALL_SAMPLES, verb)))
         if widths.min() < rule.fewest:

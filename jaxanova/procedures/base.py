@@ -14,6 +14,7 @@ from jaxtyping import Array, ArrayLike, Int, PRNGKeyArray
 from jaxanova.errors import InputError, check_whole
 from jaxanova.estimators.quantiles import Median
 from jaxanova.kernels.arrays import as_float
+from jaxanova.numerics.cells import PaddedCells
 from jaxanova.numerics.groups import Groups
 from jaxanova.numerics.settings import Module, one_of, option
 from jaxanova.numerics.status import Status
@@ -56,6 +57,8 @@ class Procedure(Described, Limited, Module):
     exchangeable: ClassVar[bool] = False
     # Whether it tests the ranks of the values, so that ordered grades can stand in for numbers.
     uses_ranks: ClassVar[bool] = False
+    # Whether its comparisons have confidence intervals.
+    has_intervals: ClassVar[bool] = True
     # Options of `procedure` that belong to the `estimator`, if the procedure has one.
     estimator_options: ClassVar[tuple[str, ...]] = ()
 
@@ -90,6 +93,20 @@ class Procedure(Described, Limited, Module):
     def accepts_padding(self) -> bool:
         return True
 
+    @property
+    def accepts_padded_cells(self) -> bool:
+        """Whether it takes repeated measures as `PaddedCells`."""
+        return False
+
+    @property
+    def on_host(self) -> bool:
+        """Whether it runs code outside JAX, and so is best called on concrete data."""
+        return False
+
+    def for_verb(self, verb: str) -> Self:
+        """This procedure with the settings that it takes from a verb."""
+        return self
+
     def choose(self, groups: Groups) -> Int[Array, ""]:
         """Which of the `estimands` these data select."""
         return jnp.zeros((), jnp.int32)
@@ -103,11 +120,11 @@ class Procedure(Described, Limited, Module):
 
     def __call__(self, groups: Any, *, key: PRNGKeyArray | None = None) -> Result:
         """Test that the groups, a sequence of vectors, do not differ. A within-only method also takes a matrix."""
-        return _answer(self, Omnibus(), self._omnibus_data(groups), key)
+        return self._answer(Omnibus(), self._omnibus_data(groups), key)
 
     def trend(self, groups: Any, *, key: PRNGKeyArray | None = None, alternative: str = "increasing") -> Result:
         """Test for a trend along the groups. The statistic is positive when locations increase."""
-        return _answer(self, Trend(alternative), groups, key)
+        return self._answer(Trend(alternative), groups, key)
 
     def compare(
         self, groups: Any, contrasts: ArrayLike | None = None, *, key: PRNGKeyArray | None = None, alpha: float = 0.05
@@ -118,14 +135,17 @@ class Procedure(Described, Limited, Module):
         """
         groups = _as_arrays(groups)
         rows = all_pairs(_measures(groups)) if contrasts is None else contrasts
-        return _answer(self, Contrasts(rows, alpha), groups, key)
+        return self._answer(Contrasts(rows, alpha), groups, key)
 
     def effects(self, cells: Any, hypotheses: Sequence[ArrayLike], *, key: PRNGKeyArray | None = None) -> Result:
         """Test full-rank hypothesis matrices over the cells' measures, on common resamples.
 
         `cells` is as for `compare`. The statistic, p-value, df and status have an entry per hypothesis.
         """
-        return _answer(self, Effects(hypotheses), cells, key)
+        return self._answer(Effects(hypotheses), cells, key)
+
+    def _answer(self, question: Question, data: Any, key: PRNGKeyArray | None) -> Any:
+        return _computed(self, question, checked(self, question, data, key), key)
 
     def _omnibus_data(self, groups: Any) -> Any:
         return groups
@@ -178,6 +198,8 @@ class WithinOnly(Procedure):
 
     def _omnibus_data(self, groups: Any) -> Any:
         """From a subjects × conditions matrix or a vector per condition."""
+        if isinstance(groups, PaddedCells):
+            return groups
         if isinstance(groups, (list, tuple)) and len({np.shape(column) for column in groups}) == 1:
             groups = jnp.stack([as_float(column) for column in groups], axis=-1)
         if not hasattr(groups, "shape") or len(groups.shape) != 2:
@@ -193,7 +215,7 @@ class WithinOnly(Procedure):
 
 
 def _as_arrays(data: Any) -> Any:
-    if isinstance(data, Groups):
+    if isinstance(data, Groups | PaddedCells):
         return data
     try:
         arrays = tuple(as_float(part) for part in (data.values() if isinstance(data, Mapping) else data))
@@ -247,7 +269,7 @@ def prepared(data: Data, questions: T) -> tuple[Data, T]:
         dtype = data.dtype
     else:
         dtype = np.result_type(*(cell.dtype for cell in data))
-        data = tuple(cell.astype(dtype) for cell in data)
+        data = data if isinstance(data, PaddedCells) else tuple(cell.astype(dtype) for cell in data)
     return data, jax.tree.map(lambda rows: jnp.asarray(rows, dtype), questions)
 
 
@@ -263,16 +285,13 @@ def _computed(procedure: Procedure, question: Question, data: Data, key: Any) ->
     return finished(procedure, question.compute(procedure, data, key))
 
 
-def _answer(procedure: Procedure, question: Question, data: Any, key: PRNGKeyArray | None) -> Any:
-    return _computed(procedure, question, checked(procedure, question, data, key), key)
-
-
 def data_faults(data: Data, fewest: int = 2) -> Faults:
     """The faults that every procedure checks first."""
     if isinstance(data, Groups):
         return [(~data.finite, Status.NOT_FINITE), ((data.sizes < fewest).any(), Status.TOO_FEW)]
     finite = jnp.stack([jnp.isfinite(cell).all() for cell in data]).all()
-    return [(~finite, Status.NOT_FINITE), (min(map(len, data)) < fewest, Status.TOO_FEW)]
+    smallest = data.sizes.min() if isinstance(data, PaddedCells) else min(map(len, data))
+    return [(~finite, Status.NOT_FINITE), (smallest < fewest, Status.TOO_FEW)]
 
 
 def by_alternative(alternative: str, upper_tail: Callable[[int], Array]) -> Array:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
@@ -17,6 +16,7 @@ from jaxanova.estimators.base import Estimator, apply_user_function
 from jaxanova.estimators.quantiles import median_deviations, sorted_median
 from jaxanova.kernels.arrays import cast, matmul, positive_or_one, tie_tolerance
 from jaxanova.kernels.ordering import sort
+from jaxanova.numerics.cells import sorted_columns, with_sizes
 from jaxanova.numerics.draws import Draws
 from jaxanova.numerics.groups import Groups, Sample
 from jaxanova.numerics.settings import option
@@ -113,6 +113,10 @@ class BootstrapTest(Staged[_Fit]):
     def accepts_padding(self) -> bool:
         return self.estimator.accepts_padding and as_plan(self.plan).accepts_padding
 
+    @property
+    def accepts_padded_cells(self) -> bool:
+        return self.accepts_padding
+
     def fit(self, data: Data) -> _Fit:
         estimator, plan = self.estimator, as_plan(self.plan)
         centers = estimator.equivariant and plan.accepts_padding
@@ -129,18 +133,21 @@ class BootstrapTest(Staged[_Fit]):
                     lambda sample, stream: plan.estimates(estimator, sample, draws, stream), groups.streams
                 )
         else:
-            columns = [Sample(sort(cell), len(cell)) for cell in data]
+            columns = [sorted_columns(cell, size) for cell, size in with_sizes(data)]
             medians = [sorted_median(sample) * int(centers) for sample in columns]
             centered = [
                 Sample(sample.values - median, sample.size) for sample, median in zip(columns, medians, strict=True)
             ]
             origins, observed = jnp.concatenate(medians), jnp.concatenate([estimator.on_sorted(x) for x in centered])
             spread = jnp.concatenate([_interquartile_range(sample) for sample in columns])
-            n, cost = cast(np.array([len(cell) for cell in data]), origins), sum(cell.size for cell in data)
+            n, cost = jnp.stack([sample.n for sample in columns]), sum(cell.size for cell in data)
 
             def estimates(draws: Draws) -> Array:
-                drawn = [resampled_subjects(draws, j, cell - medians[j]) for j, cell in enumerate(data)]
-                return jnp.concatenate([estimator.on_sorted(Sample(sort(x), len(x))) for x in drawn])
+                drawn = [
+                    sorted_columns(resampled_subjects(draws, j, cell - medians[j], size), size)
+                    for j, (cell, size) in enumerate(with_sizes(data))
+                ]
+                return jnp.concatenate([estimator.on_sorted(sample) for sample in drawn])
 
         faults = [*data_faults(data), (~jnp.isfinite(observed).all(), Status.UNDEFINED)]
         relative = (origins - origins[0]) + observed

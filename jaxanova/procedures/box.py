@@ -60,6 +60,10 @@ class Box(Procedure):
     designs = {"anova": CROSSED, "pairwise": CROSSED, "trend": ONE_WAY}
 
     @property
+    def accepts_padded_cells(self) -> bool:
+        return True
+
+    @property
     def estimands(self) -> tuple[TrimmedMean, ...]:
         return (TrimmedMean(self.trim),)
 

@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
 from jaxanova.errors import check_between
+from jaxanova.numerics.cells import PaddedCells
 from jaxanova.numerics.groups import Groups
 from jaxanova.numerics.settings import Module, one_of, option
 from jaxanova.procedures.results import Comparisons, Result
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
     from jaxanova.procedures.stages import Staged
 
 # Independent groups of single values, or for each between-subjects cell a subjects × measures matrix.
-Cells = tuple[Float[Array, "subjects measures"], ...]
+Cells = tuple[Float[Array, "subjects measures"], ...] | PaddedCells
 Data = Groups | Cells
 Matrix = Float[ArrayLike, "rows measures"]
 

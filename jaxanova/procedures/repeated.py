@@ -5,7 +5,7 @@ from jaxtyping import Array, PRNGKeyArray
 
 from jaxanova.estimators.trimming import TrimmedMean, winsorized_moment
 from jaxanova.kernels.arrays import cast, matmul, positive_or_one, take
-from jaxanova.kernels.ordering import sort
+from jaxanova.numerics.cells import sorted_columns, with_sizes
 from jaxanova.numerics.draws import map_resamples
 from jaxanova.numerics.groups import Sample
 from jaxanova.numerics.settings import Scalar, flag, share
@@ -28,6 +28,10 @@ class _Trimmed(WithinOnly):
     trim: Scalar = share(0.2)
 
     @property
+    def accepts_padded_cells(self) -> bool:
+        return True
+
+    @property
     def estimands(self) -> tuple[TrimmedMean, ...]:
         return (TrimmedMean(self.trim),)
 
@@ -44,10 +48,10 @@ class TrimmedF(_Trimmed, Resampling):
         return int(self.n_resamples) if self.bootstrap else None
 
     def _test(self, groups: Cells, key: PRNGKeyArray) -> Result:
-        fit, (n, conditions) = fit_moments(groups, self.estimands), groups[0].shape
+        fit, conditions = fit_moments(groups, self.estimands), groups[0].shape[1]
 
         def statistic(moments: Moments) -> tuple[Array, Array]:
-            return repeated_f(moments.means[0], moments.covariance[0], n)
+            return repeated_f(moments.means[0], moments.covariance[0], fit.n[0])
 
         (f, epsilon), null = statistic(fit.observed), None
         df1 = (conditions - 1) * epsilon
@@ -70,14 +74,16 @@ class TrimmedDifferences(_Trimmed):
         return any_pair(self._compare(groups, key, jnp.asarray(all_pairs(groups[0].shape[1]), groups[0].dtype), 0.05))
 
     def _compare(self, data: Cells, key: PRNGKeyArray, contrasts: Array, alpha: float) -> Comparisons:
-        x, trimming = data[0], self.estimands[0]
-        n, scores = len(x), sort(matmul(x, contrasts.T))
+        ((x, n),), trimming = with_sizes(data), self.estimands[0]
+        scores = sorted_columns(matmul(x, contrasts.T), n).values
         start, stop = trimming.kept_range(Sample(scores, n))
         unit = take(scores, stop - 1) - take(scores, start)
         # Scores that are equal as decimals differ by the rounding of the data, which is not spread.
-        rounding = 8 * float(jnp.finfo(x.dtype).eps) * matmul(jnp.abs(contrasts), take(sort(jnp.abs(x)), stop - 1))
+        rounding = (
+            8 * float(jnp.finfo(x.dtype).eps) * matmul(jnp.abs(contrasts), sorted_columns(jnp.abs(x), n).at(stop - 1))
+        )
         variance = winsorized_moment(Sample(scores / positive_or_one(unit), n), trimming, 2)
-        error = jnp.where(unit > rounding, unit * jnp.sqrt(variance / n) / cast(1 - 2 * self.trim, x), 0)
+        error = jnp.where(unit > rounding, unit * jnp.sqrt(variance / cast(n, x)) / cast(1 - 2 * self.trim, x), 0)
         df = cast(stop - start - 1, x)
         return t_family(
             trimming.on_sorted(Sample(scores, n)),
@@ -86,5 +92,5 @@ class TrimmedDifferences(_Trimmed):
             lambda t: bonferroni(2 * t_tail(t, df)),
             modulus_quantile(alpha / len(contrasts), 1, df),
             [*data_faults(data), (df < 1, Status.TOO_FEW)],
-            trimming.on_sorted(Sample(sort(x), n)),
+            trimming.on_sorted(sorted_columns(x, n)),
         )

@@ -3,6 +3,7 @@
 Standardizing first is what keeps an offset of 1e9 or a scale of 1e-12 from costing any digits.
 """
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -12,7 +13,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from jaxanova.estimators.trimming import Summary, TrimmedMean, winsorized_summary
 from jaxanova.kernels.arrays import cast, chosen, clip_for_cubes, positive_or_one
-from jaxanova.kernels.ordering import sort
+from jaxanova.numerics.cells import sorted_columns, with_sizes
 from jaxanova.numerics.draws import Draws, reached
 from jaxanova.numerics.groups import Groups, Sample
 from jaxanova.numerics.status import Status
@@ -65,26 +66,28 @@ def fit_groups(
 
 
 def _fit_cells(cells: Cells, trimming: TrimmedMean) -> TrimmedFit[Moments]:
-    samples = [Sample(sort(cell), len(cell)) for cell in cells]
+    samples = [sorted_columns(cell, size) for cell, size in with_sizes(cells)]
     ranges = [trimming.kept_range(sample) for sample in samples]
     lows = jnp.stack([sample.at(start) for sample, (start, _) in zip(samples, ranges, strict=True)])
     highs = jnp.stack([sample.at(stop - 1) for sample, (_, stop) in zip(samples, ranges, strict=True)])
     unit, kept = positive_or_one((highs - lows).max()), cast(jnp.stack([stop - start for start, stop in ranges]), lows)
     scaled = [clip_for_cubes((cell - low) / unit) for cell, low in zip(cells, lows, strict=True)]
 
-    def moments(counts: Callable[[int, Array], Array]) -> Moments:
-        parts = [weighted_moments(cell, counts(stream, cell), trimming) for stream, cell in enumerate(scaled)]
+    def moments(counts: Callable[[int, Sample], Array]) -> Moments:
+        parts = [
+            weighted_moments(scaled[j], counts(j, sample), trimming, sample.size) for j, sample in enumerate(samples)
+        ]
         return jax.tree.map(lambda *xs: jnp.concatenate(xs), *parts)
 
-    summaries = jax.tree.map(lambda x: x[..., 0], moments(lambda _, cell: jnp.ones_like(cell[:, :1])))
+    summaries = jax.tree.map(lambda x: x[..., 0], moments(lambda _, sample: cast(sample.valid, lows)))
 
     def resample(draws: Draws) -> Moments:
-        drawn = moments(lambda stream, cell: row_counts(draws, stream, cell))
+        drawn = moments(functools.partial(row_counts, draws))
         return drawn._replace(means=drawn.means - summaries.means[..., None])
 
     observed = summaries._replace(means=(lows - lows[0, 0]) / unit + summaries.means)
     faults = [*data_faults(cells), ((kept < 2).any(), Status.TOO_FEW)]
-    n, cost = jnp.asarray([len(cell) for cell in cells], lows.dtype), sum(cell.size * cell.shape[1] for cell in cells)
+    n, cost = jnp.stack([sample.n for sample in samples]), sum(cell.size * cell.shape[1] for cell in cells)
     return TrimmedFit(observed, resample, kept, n, unit, (lows + unit * summaries.means).ravel(), faults, cost)
 
 

@@ -103,6 +103,10 @@ class WelchJames(Staged[_Fit]):
         return self.estimands[0].accepts_padding and as_plan(self.plan).accepts_padding
 
     @property
+    def accepts_padded_cells(self) -> bool:
+        return not self._by_influence
+
+    @property
     def designs(self) -> dict[str, tuple[str, ...]]:
         if self.correction != "none":
             return {"anova": ONE_WAY}

@@ -10,6 +10,7 @@ from jaxanova.estimators.trimming import Summary, TrimmedMean, trim_count
 from jaxanova.kernels.arrays import cast, drop_noise
 from jaxanova.kernels.reductions import count, running_sum
 from jaxanova.kernels.rows import most
+from jaxanova.kernels.samples import Size
 from jaxanova.kernels.winsorized import winsorized_sums
 from jaxanova.numerics.groups import Sample
 from jaxanova.statistics.welch_james import Moments
@@ -38,15 +39,17 @@ def resampled_summary(
     return winsorized_sums(_summary, sample, (trimmings, running), jnp.asarray(choice, jnp.int32), kept, span)
 
 
-def weighted_moments(x: Float[Array, "n p"], counts: Float[Array, "n batch"], trimming: TrimmedMean) -> Moments:
-    """Trimmed means of the columns and their covariance, with row i taken `counts[i]` times.
+def weighted_moments(
+    x: Float[Array, "n p"], counts: Float[Array, "n batch"], trimming: TrimmedMean, size: Size
+) -> Moments:
+    """Trimmed means of the columns and their covariance, with row i taken `counts[i]` times and `size` in all.
 
     Columns order the subjects differently, so no weights are free of the data here.
     """
-    n = len(x)
-    start, stop = (cast(end, x) for end in trimming.kept_range(Sample(x, n)))
+    n = cast(size, x)
+    start, stop = (cast(end, x) for end in trimming.kept_range(Sample(x, size)))
     order = jnp.argsort(x, axis=0)
-    running = running_sum(counts[order].reshape(n, -1)).reshape(*x.shape, -1)
+    running = running_sum(counts[order].reshape(len(x), -1)).reshape(*x.shape, -1)
     ordered = jnp.take_along_axis(x, order, axis=0)[..., None]
     low, high = (
         jnp.take_along_axis(ordered, count(passed)[None], axis=0, mode="clip")[0]

@@ -37,17 +37,20 @@ class Resamples(Generic[T]):
         return map_resamples(lambda draws: statistic(self._resample(draws)), self._key, self._count, self._cost + cost)
 
 
-def row_counts(draws: Draws, stream: ArrayLike, rows: Array) -> Float[Array, "rows resamples"]:
+def row_counts(draws: Draws, stream: ArrayLike, sample: Sample) -> Float[Array, "rows resamples"]:
     """How often each subject is drawn."""
-    return cast(steps(reached(draws, stream, Sample(rows, len(rows)))), rows)
+    return cast(steps(reached(draws, stream, sample)), sample.values)
 
 
 def sorted_resamples(draws: Draws, stream: ArrayLike, sample: Sample) -> Sample:
     return Sample(take(sample.values, sorted_indices(draws, stream, sample)), sample.size)
 
 
-def resampled_subjects(draws: Draws, stream: ArrayLike, cell: Float[Array, "n p"]) -> Float[Array, "n p resamples"]:
-    return take_rows(cell, draw_indices(draws, stream, len(cell), len(cell)))
+def resampled_subjects(
+    draws: Draws, stream: ArrayLike, cell: Float[Array, "n p"], size: Size | None = None
+) -> Float[Array, "n p resamples"]:
+    """Of a padded cell, the first `size` rows are drawn from, and the first `size` drawn are the resample."""
+    return take_rows(cell, draw_indices(draws, stream, len(cell), len(cell) if size is None else size))
 
 
 def _sorted_into(pool: Sample, indices: Int[Array, "width ..."], size: Size) -> Int[Array, "width ..."]:

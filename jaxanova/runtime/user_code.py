@@ -13,6 +13,7 @@ import uuid
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 
+import equinox as eqx
 import jax
 import numpy as np
 
@@ -129,7 +130,7 @@ def note_call(function: Callable[..., object], *arguments: object) -> None:
     """Say how a user's function is being called. Checking it for edits then takes a trace of that call alone."""
     if (calls := _CALLS.get()) is not None:
         shapes = shapes_of(arguments)
-        calls[id(function), key_of(shapes).parts] = _Call(function, shapes)
+        calls[key_of((function, shapes)).parts] = _Call(function, shapes)
 
 
 class _Version(NamedTuple):
@@ -148,6 +149,17 @@ _VERSIONS = Memo[_Version](256)
 _VERSIONS_IN_RUNS = Memo[str](1024)
 
 
+def _entrances(key: Key, calls: list[_Call]) -> list[tuple[_Call, str]] | None:
+    """The calls with their digests, if they reach all of the user's code. A module has more methods than those."""
+    reached = {id(part) for call in calls for part in key_of(call.function).user_code}
+    if any(id(part) not in reached or isinstance(part, eqx.Module) for part in key.user_code):
+        return None
+    try:
+        return [(call, call.digest()) for call in calls]
+    except jax.errors.UnexpectedTracerError:
+        return None
+
+
 def version(key: Key, trace: Callable[[], str]) -> str:
     """The digest of a program with user's code in it. `trace` gives it, and is spared where nothing has changed."""
 
@@ -158,10 +170,7 @@ def version(key: Key, trace: Callable[[], str]) -> str:
             whole = trace()
         finally:
             _CALLS.reset(token)
-        parts = set(map(id, key.user_code))
-        noted = [call for call in calls.values() if id(call.function) in parts]
-        complete = parts == {id(call.function) for call in noted}
-        return _Version(whole, [(call, call.digest()) for call in noted] if complete else None)
+        return _Version(whole, _entrances(key, list(calls.values())))
 
     def current() -> str:
         return _VERSIONS.get(key.parts, traced, _Version.is_current).digest

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, DTypeLike, Float, Int
+from jaxtyping import Array, DTypeLike, Float, Int
 
 from jaxanova.distributions.base import REFERENCE_DRAWS, Distribution, Empirical
 from jaxanova.distributions.locations import NoLocationError, locate, location
@@ -26,14 +26,14 @@ _CENTERING_SAMPLES = 4000
 class Placement(NamedTuple):
     """What turns draws into data."""
 
-    centers: Float[ArrayLike, "estimands cells measures"]
-    scales: Float[ArrayLike, "cells measures"]
-    shifts: Float[ArrayLike, "cells measures"]
+    centers: Float[np.ndarray, "estimands cells measures"]
+    scales: Float[np.ndarray, "cells measures"]
+    shifts: Float[np.ndarray, "cells measures"]
 
 
 def _mean_estimate(source: Source, estimator: MultivariateEstimator) -> Float[Array, " measures"]:
     def estimate(number: Int[Array, ""]) -> Array:
-        return estimator.fit(source.draw(number), source.key).center
+        return estimator.fit(source.draw(number), jnp.asarray(source.key)).center
 
     return jax.lax.map(estimate, jnp.arange(_CENTERING_SAMPLES), batch_size=16).mean(0)
 
@@ -47,7 +47,7 @@ def _cell_locations(
 
     if isinstance(estimator, MultivariateEstimator):
         # These have no value in closed form, so the mean estimate at this size stands in, as in Wilcox & Hayes.
-        values = programs.call(_mean_estimate, source(size), estimator, short=False)
+        values = np.asarray(programs.call(_mean_estimate, source(size), estimator, short=False))
     elif np.allclose(root, np.eye(len(root))):
         return np.full(len(root), locate(population, estimator))
     elif estimator == TrimmedMean(0.0):

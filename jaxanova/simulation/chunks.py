@@ -17,7 +17,7 @@ from jaxanova.runtime.devices import compiler_options, precision
 from jaxanova.runtime.keys import key_of
 from jaxanova.runtime.memo import Memo
 from jaxanova.runtime.programs import Program, compiled
-from jaxanova.simulation import draws, measures
+from jaxanova.simulation import draws, host, measures
 from jaxanova.simulation.measures import Chunk
 from jaxanova.simulation.replication import LARGEST_BLOCK, Trial
 from jaxanova.simulation.study import Method, Study
@@ -46,7 +46,8 @@ def batches(study: Study) -> list[list[Method]]:
             key_of(procedure.estimands, by_shape=False).parts,
             procedure.resamples or study.n_resamples,
         )
-        together[type(procedure), estimands, procedure.accepts_padding, resamples].append(method)
+        paddings = procedure.accepts_padding, procedure.accepts_padded_cells
+        together[type(procedure), estimands, paddings, procedure.on_host, resamples].append(method)
     return list(together.values())
 
 
@@ -57,9 +58,11 @@ def _outcomes(
     trial: Trial,
     batch: int,
 ) -> list[Any]:
-    """What is tallied of each method, for `count` replications from the `first` on."""
+    """What is tallied of each method, for `count` replications from the `first` on. Host code gets data and keys."""
 
     def one(drawn: Array, key: PRNGKeyArray) -> list[Any]:
+        if trial.on_host:
+            return [trial.data(drawn), jax.random.key_data(key)]
         answers = trial.answers(trial.data(drawn), key)
         return [measures.needed(task.method.verb, answer) for task, answer in zip(trial.tasks, answers, strict=True)]
 
@@ -131,6 +134,9 @@ class Runner:
             program = self._program(place, arguments)
             began = time.perf_counter()
             outcomes = jax.tree.map(filled, jax.device_get(program(*arguments)))
+            if trial.on_host:
+                data, keys = outcomes
+                outcomes = [host.outcomes(task, data, keys, first) for task in trial.tasks]
             seconds += time.perf_counter() - began
             by_label.update(zip((task.method.label for task in trial.tasks), outcomes, strict=True))
         return [by_label[method.label] for method in self.job.study.resolved], seconds

@@ -62,6 +62,8 @@ def _method_programs(study: Study, method: Method, dtype: str) -> list[str]:
         values = jax.ShapeDtypeStruct((sum(condition.sizes), condition.layout.measures), dtype)
         return user_code.digest(_answers, values, trial)
 
+    if method.procedure.on_host:
+        return [user_code.UNTRACEABLE]
     by_sizes = {condition.sizes: condition for condition in study.conditions}
     return [*map(program, by_sizes.values()), _of_arrays(method.procedure), method.procedure.adjustment]
 

@@ -41,7 +41,9 @@ class Source(NamedTuple):
 
     def draw(self, replication: Int[ArrayLike, ""]) -> Float[Array, "width measures"]:
         mixing, key = jnp.asarray(self.mixing), subkey(self.key, _DATA_STREAM, replication)
-        words = jnp.where(self.cell < 0, jax.random.key_data(key), jax.random.key_data(subkey(key, 0, self.cell)))
+        words = jnp.where(
+            jnp.asarray(self.cell) < 0, jax.random.key_data(key), jax.random.key_data(subkey(key, 0, self.cell))
+        )
         key, shape = jax.random.wrap_key_data(words, impl="threefry2x32"), (self.width, len(mixing))
         if isinstance(self.population, Sampling):
             slots = Slots(key, self.subjects * len(mixing), self.width * len(mixing), mixing.dtype)

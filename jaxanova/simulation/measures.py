@@ -60,6 +60,8 @@ def rows_of(study: Study, condition: Condition) -> list[dict[str, Any]]:
         if method.verb == "describe":
             rows += [shared | {"group": level} for level in layout.between[0].levels]
             continue
+        if method.verb == "pairwise" and not method.procedure.has_intervals:
+            shared["intervals"] = False
         effects = (
             {family.effect: family.rows for family in study.families(layout)}
             if method.verb == "pairwise"
@@ -234,6 +236,8 @@ def summarize(row: dict[str, Any], sums: Tally) -> dict[str, Any]:
             "interval_length", sums, "length", inflation
         )
         record["unbounded"] = sums["unbounded"]
+        if not row.get("intervals", True):
+            record |= dict.fromkeys(("coverage", "coverage_mcse"))
     for name in sums:
         if name.startswith("chose_"):
             record |= _share(name, sums[name], n)

@@ -11,7 +11,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxanova.errors import InputError, check_whole, checks_arguments, unknown
 from jaxanova.numerics.groups import Groups
-from jaxanova.procedures.base import Data
+from jaxanova.procedures.questions import Data
 from jaxanova.runtime import user_code
 from jaxanova.runtime.devices import compiler_options, precision, widest_dtype
 from jaxanova.runtime.programs import compiled
@@ -49,13 +49,13 @@ def _replicate(
     values: Float[Array, "1 subjects measures"], trial: Trial, replication: Int[Array, ""]
 ) -> tuple[Data, Any, Array]:
     data, key = trial.data(values[0]), trial.plan_key(replication)
-    return data, trial.answers(data, key)[0], jax.random.key_data(key)
+    return data, None if trial.on_host else trial.answers(data, key)[0], jax.random.key_data(key)
 
 
-def _vectors(groups: Groups, sizes: tuple[int, ...]) -> list[np.ndarray]:
+def _rows(groups: Groups) -> list[Array]:
     stacks = zip(groups.stacks, groups.members, strict=True)
     rows = {j: row for stack, members in stacks for j, row in zip(members, stack, strict=True)}
-    return [np.asarray(rows[j][:n]) for j, n in enumerate(sizes)]
+    return [rows[j] for j in range(len(rows))]
 
 
 def replayed(study: Study, method: Method, number: int, replication: int, dtype: str) -> Replay:
@@ -72,7 +72,10 @@ def replayed(study: Study, method: Method, number: int, replication: int, dtype:
         trial = Trial.of(study, [method], condition, shape, starts, dtype)
         values = run(draws.joined, parts, shape.subjects)
         data, result, key = jax.device_get(run(_replicate, values, trial, np.int32(replication)))
-    cells = _vectors(data, condition.sizes) if isinstance(data, Groups) else list(data)
+        if trial.on_host:
+            result = jax.device_get(trial.tasks[0].ask(data, key))
+    rows = _rows(data) if isinstance(data, Groups) else data
+    cells = [np.asarray(values[:n]) for values, n in zip(rows, condition.sizes, strict=True)]
     return Replay(condition.columns, method.label, cells, result, key)
 
 

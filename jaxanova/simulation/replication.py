@@ -1,7 +1,7 @@
 """One replication after its draws: center, scale, shift, and call the methods. Studies and replays share it."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -9,12 +9,16 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, DTypeLike, Float, Int, PRNGKeyArray, UInt32
 
 from jaxanova.decisions.layout import Layout
-from jaxanova.kernels.arrays import take
+from jaxanova.kernels.arrays import positions, take
+from jaxanova.numerics.cells import PaddedCells
 from jaxanova.numerics.groups import Groups
 from jaxanova.numerics.random import subkey
-from jaxanova.numerics.sharing import sharing
-from jaxanova.procedures.base import Data, Procedure
+from jaxanova.procedures.base import Procedure
 from jaxanova.procedures.estimation import Estimation
+from jaxanova.procedures.questions import Contrasts, Data, Effects, Omnibus, Question, Trend
+from jaxanova.procedures.results import Comparisons, Result
+from jaxanova.procedures.stages import answer_all
+from jaxanova.runtime.keys import is_ours
 from jaxanova.simulation.centering import Placement, placement
 from jaxanova.simulation.conditions import Condition
 from jaxanova.simulation.study import Method, Study
@@ -23,6 +27,9 @@ from jaxanova.simulation.widths import Shape
 # Every block size divides this, so a chunk that starts at a multiple of it splits no block.
 LARGEST_BLOCK = 128
 _PLAN_STREAM = 1
+
+# A test, the comparisons of each family, or the groups' estimates.
+Answer = Result | Comparisons | list[Result | Comparisons] | Float[Array, " groups"]
 
 
 def block_size(study: Study, procedure: Procedure) -> int:
@@ -36,26 +43,29 @@ class Task(NamedTuple):
     """A method with all that it is asked in a design."""
 
     method: Method
-    matrices: tuple[Float[ArrayLike, "rows measures"], ...]  # families of contrasts, or the effects' hypotheses
-    alpha: float | None
+    matrices: tuple[Float[np.ndarray, "rows measures"], ...]  # families of contrasts, or the effects' hypotheses
+    alpha: float
 
     @classmethod
     def of(cls, study: Study, method: Method, layout: Layout, dtype: DTypeLike) -> "Task":
         if method.verb == "pairwise":
             return cls(method, tuple(family.rows.astype(dtype) for family in study.families(layout)), study.alphas[0])
         hypotheses = layout.hypotheses().values() if method.verb == "anova" and layout.kind != "one-way" else ()
-        return cls(method, tuple(rows.astype(dtype) for rows in hypotheses), None)
+        return cls(method, tuple(rows.astype(dtype) for rows in hypotheses), 0.0)
 
-    def answer(self, data: Data, key: PRNGKeyArray) -> Any:
-        """A `Result`, a list of `Comparisons` with one for each family, or the groups' estimates."""
-        procedure, verb, alternative = self.method
-        if isinstance(procedure, Estimation):
-            return procedure.estimate(data)
-        if verb == "pairwise":
-            return [procedure.compare(data, rows, key=key, alpha=self.alpha) for rows in self.matrices]
-        if verb == "trend":
-            return procedure.trend(data, key=key, alternative=alternative)
-        return procedure.effects(data, self.matrices, key=key) if self.matrices else procedure(data, key=key)
+    def questions(self) -> list[Question]:
+        if self.method.verb == "pairwise":
+            return [Contrasts(rows, self.alpha) for rows in self.matrices]
+        if self.method.verb == "trend":
+            return [Trend(self.method.alternative)]
+        return [Effects(self.matrices) if self.matrices else Omnibus()]
+
+    def collected(self, answers: Iterator[Result | Comparisons]) -> Answer:
+        """Take this task's answers, one for each of its questions."""
+        return [next(answers) for _ in self.matrices] if self.method.verb == "pairwise" else next(answers)
+
+    def ask(self, data: Data, key: PRNGKeyArray) -> Answer:
+        return self.collected(question.ask(self.method.procedure, data, key) for question in self.questions())
 
 
 class Trial(NamedTuple):
@@ -65,9 +75,9 @@ class Trial(NamedTuple):
     block: int
     key: UInt32[ArrayLike, "2"]
     placement: Placement
-    starts: Int[ArrayLike, " cells"]
+    starts: Int[np.ndarray, " cells"]
     widths: tuple[int, ...]
-    sizes: Int[ArrayLike, " cells"] | None  # None if they are the widths
+    sizes: Int[np.ndarray, " cells"] | None  # None if they are the widths
 
     @classmethod
     def of(
@@ -80,7 +90,11 @@ class Trial(NamedTuple):
         dtype: DTypeLike,
     ) -> "Trial":
         first = methods[0].procedure
-        padded = shape.padded and first.accepts_padding and condition.layout.measures == 1
+        # A subclass inherits the flag for cells without knowing of them.
+        pads = (
+            first.accepts_padding if condition.layout.measures == 1 else first.accepts_padded_cells and is_ours(first)
+        )
+        padded = shape.padded and pads
         return cls(
             tuple(Task.of(study, method, condition.layout, dtype) for method in methods),
             max(block_size(study, method.procedure) for method in methods),
@@ -94,20 +108,29 @@ class Trial(NamedTuple):
     def plan_key(self, replication: Int[ArrayLike, "..."]) -> PRNGKeyArray:
         return subkey(self.key, _PLAN_STREAM, jnp.asarray(replication) // self.block)
 
-    def _groups(self, cells: list[Float[Array, " width"]]) -> Groups:
+    @property
+    def on_host(self) -> bool:
+        return self.tasks[0].method.procedure.on_host
+
+    def _cells(self, draws: Float[Array, "subjects measures"]) -> list[Float[Array, "width measures"]]:
+        """A padded cell repeats its last subject."""
         if self.sizes is None:
-            return Groups.of(cells)
-        used = [jnp.arange(len(cell), dtype=jnp.int32) < self.sizes[j] for j, cell in enumerate(cells)]
-        finite = (jnp.isfinite(jnp.concatenate(cells)) | ~jnp.concatenate(used)).all()
-        vectors = [jnp.where(valid, cell, jnp.inf) for valid, cell in zip(used, cells, strict=True)]
-        return Groups.from_leading(vectors, self.sizes, finite)
+            return [lax.dynamic_slice_in_dim(draws, self.starts[j], width) for j, width in enumerate(self.widths)]
+        rows = [jnp.minimum(np.arange(width, dtype=np.int32), self.sizes[j] - 1) for j, width in enumerate(self.widths)]
+        return [take(draws, self.starts[j] + of_cell) for j, of_cell in enumerate(rows)]
+
+    def _groups(self, vectors: list[Float[Array, " width"]]) -> Groups:
+        if self.sizes is None:
+            return Groups.of(vectors)
+        leading = [jnp.where(positions(x) < self.sizes[j], x, jnp.inf) for j, x in enumerate(vectors)]
+        return Groups.from_leading(leading, jnp.asarray(self.sizes), jnp.isfinite(jnp.concatenate(vectors)).all())
 
     def data(self, draws: Float[Array, "subjects measures"]) -> Data:
         """Center, scale and shift. Independent groups are sorted first, since none of that reorders them."""
-        centers, scales, shifts = self.placement
-        cells = [lax.dynamic_slice_in_dim(draws, self.starts[j], width) for j, width in enumerate(self.widths)]
+        (centers, scales, shifts), cells = map(jnp.asarray, self.placement), self._cells(draws)
         if draws.shape[1] > 1:
-            return tuple((cell - centers[0, j]) * scales[j] + shifts[j] for j, cell in enumerate(cells))
+            placed = tuple((cell - centers[0, j]) * scales[j] + shifts[j] for j, cell in enumerate(cells))
+            return placed if self.sizes is None else PaddedCells(placed, jnp.asarray(self.sizes))
         groups = self._groups([cell[:, 0] for cell in cells])
         choice = self.tasks[0].method.procedure.choose(groups) if len(centers) > 1 else 0
         return groups.transform(
@@ -117,6 +140,10 @@ class Trial(NamedTuple):
             shifts,
         )
 
-    def answers(self, data: Data, key: PRNGKeyArray) -> list[Any]:
-        with sharing():
-            return [task.answer(data, key) for task in self.tasks]
+    def answers(self, data: Data, key: PRNGKeyArray) -> list[Answer]:
+        procedures = [task.method.procedure for task in self.tasks]
+        if isinstance(procedures[0], Estimation):
+            return [procedure.estimate(data) for procedure in procedures]  # type: ignore[attr-defined]
+        asked = [(task.method.procedure, question) for task in self.tasks for question in task.questions()]
+        answers = iter(answer_all(asked, data, key))
+        return [task.collected(answers) for task in self.tasks]

@@ -15,7 +15,6 @@ from jaxanova.decisions.multiplicity import ADJUSTMENTS
 from jaxanova.errors import InputError, check_between, check_choice, check_whole, unknown
 from jaxanova.estimators.named import as_estimator
 from jaxanova.procedures import catalog
-from jaxanova.procedures.auto import Auto
 from jaxanova.procedures.base import ALTERNATIVES, MOST_RESAMPLES, Procedure, check_comparisons, check_size
 from jaxanova.procedures.estimation import Estimation
 from jaxanova.procedures.repeated import TrimmedDifferences
@@ -158,7 +157,7 @@ class Study:
         verb = verb or next(iter(method.designs))
         if alternative != self.alternative and verb != "trend":
             raise InputError(f'alternative applies to trends only. Add verb = "trend" to {method.label}, or remove it.')
-        return Method(method.for_verb(verb) if isinstance(method, Auto) else method, verb, alternative)
+        return Method(method.for_verb(verb), verb, alternative)
 
     @functools.cached_property
     def alphas(self) -> list[float]:

@@ -88,7 +88,7 @@ def shapes(study: Study, room: Sizes | None = None) -> dict[Sizes, Shape]:
     def holds(widths: Sizes, sizes: Sizes) -> bool:
         return len(widths) == len(sizes) and all(width >= size for width, size in zip(widths, sizes, strict=True))
 
-    classes, exact = collections.defaultdict[Sizes, list[Sizes]](list), []
+    classes, exact = collections.defaultdict[Sizes, list[Sizes]](list), list[Sizes]()
     for sizes in conditions:
         widths = usual_widths(room if room and holds(usual_widths(room), sizes) else sizes)
         (classes[widths] if room or waste([sizes], widths) < _COMPILE_SECONDS else exact).append(sizes)
@@ -99,7 +99,7 @@ def shapes(study: Study, room: Sizes | None = None) -> dict[Sizes, Shape]:
         joins = wider is not None and waste(classes[widths], wider, widths) < _COMPILE_SECONDS
         kept.setdefault(wider if wider and joins else widths, []).extend(classes[widths])
 
-    found = {}
+    found: dict[Sizes, Shape] = {}
     for usual, members in [*kept.items(), *((None, [sizes]) for sizes in exact)]:
         chosen = usual
         if not room and len(members) == 1:

@@ -16,7 +16,9 @@ def between_squares(means: Float[Array, " groups"], n: Float[Array, " groups"]) 
     return (n * (means - (n * means).sum() / n.sum()) ** 2).sum()
 
 
-def repeated_f(means: Float[Array, "p *batch"], covariance: Float[Array, "p p *batch"], n: int) -> tuple[Array, Array]:
+def repeated_f(
+    means: Float[Array, "p *batch"], covariance: Float[Array, "p p *batch"], n: Float[Array, ""]
+) -> tuple[Array, Array]:
     """The F of trimmed means in a within design, and Huynh and Feldt's ε (Wilcox 2012).
 
     `covariance` is that of the trimmed means. F is NaN if the conditions differ by constants.

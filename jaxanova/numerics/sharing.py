@@ -1,5 +1,0 @@
-"""Superseded by `procedures.stages.answer_all`."""
-
-import contextlib
-
-sharing = contextlib.nullcontext
