@@ -32,7 +32,9 @@ def main() -> None:
     rows: dict[tuple[str, str], dict[str, object]] = collections.defaultdict(dict)
     for name in flags.estimators:
         methods = [ja.procedure(method, estimator=ESTIMATORS[name], name=method) for method in flags.methods]
-        study = ja.Study(methods=methods, design=design, replications=flags.replications, n_resamples=599, center="none")
+        study = ja.Study(
+            methods=methods, design=design, replications=flags.replications, n_resamples=599, center="none"
+        )
         for record in ja.simulate(study).to_records():
             cell = {f"{len(record['sizes'])} groups, {record['distribution']}": f"{record['rate']:.3f}"}
             rows[name, record["method"]] |= {"estimator": name, "method": record["method"]} | cell

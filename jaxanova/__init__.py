@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from jaxanova.simulation.engine import load_results, simulate
     from jaxanova.simulation.replay import replay
     from jaxanova.simulation.study import Study
+    from jaxanova.tables.table import Table, read
 
 __version__ = "0.1.0"
 
@@ -44,6 +45,7 @@ _HOMES = {
     "Result": "procedures.results",
     "Status": "numerics.status",
     "Study": "simulation.study",
+    "Table": "tables.table",
     "anova": "analysis.omnibus",
     "anova_many": "analysis.many",
     "calibrate": "analysis.calibration",
@@ -54,6 +56,7 @@ _HOMES = {
     "methods": "procedures.catalog",
     "pairwise": "analysis.comparisons",
     "procedure": "procedures.catalog",
+    "read": "tables.table",
     "replay": "simulation.replay",
     "reproduce": "papers.reproduction",
     "sample_size": "analysis.planning",
@@ -73,6 +76,7 @@ __all__ = [
     "Result",
     "Status",
     "Study",
+    "Table",
     "anova",
     "anova_many",
     "calibrate",
@@ -86,6 +90,7 @@ __all__ = [
     "methods",
     "pairwise",
     "procedure",
+    "read",
     "replay",
     "reproduce",
     "sample_size",

@@ -7,7 +7,6 @@ import polars as pl
 import pytest
 
 import jaxanova as ja
-from jaxanova.analysis import running
 from tests.support import close, column, only, reference, skewed_groups
 
 GROUPS = dict(zip(("low", "mid", "high"), skewed_groups(), strict=True))
@@ -143,9 +142,8 @@ def test_two_within_factors_reduce_to_paired_tests():
     close(column(report, "pvalue"), stats.ttest_1samp(scores, 0, axis=1).pvalue)
 
 
-def test_new_group_sizes_rarely_compile_anew(monkeypatch):
-    traces, call, rng = [], running._call, np.random.default_rng(0)
-    monkeypatch.setattr(running, "_call", lambda *arguments: traces.append(1) or call(*arguments))
+def test_new_group_sizes_rarely_compile_anew(compilations):
+    rng = np.random.default_rng(0)
     for _ in range(50):
         ja.anova([rng.normal(size=n) for n in rng.integers(8, 31, 4)])
-    assert len(traces) == 1
+    assert len(compilations) <= 1
