@@ -2,11 +2,14 @@
 
 import contextlib
 import functools
+import math
 import os
+from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
+from numpy.typing import DTypeLike
 
 DEFAULT_MEMORY_MB = 1024
 
@@ -29,19 +32,31 @@ _ONE_CORE = {
     "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
 }
 _SHORT_WORK = 2e6
+_CONTROL_GROUPS = Path("/sys/fs/cgroup")
 
 
 def widest_dtype() -> np.dtype:
     return np.dtype(np.float64 if jax.default_backend() in ("cpu", "gpu") else np.float32)
 
 
-def precision(dtype: Any = None) -> contextlib.AbstractContextManager[Any]:
+def precision(dtype: DTypeLike | None = None) -> contextlib.AbstractContextManager[object]:
     """A scope for this thread alone, so that the caller's JAX settings stay as they are."""
     return jax.enable_x64(np.dtype(dtype or widest_dtype()) == np.float64)
 
 
+def _quota() -> float:
+    """How many cores' worth of time a container may use, by either version of Linux's control groups."""
+    for names in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
+        with contextlib.suppress(OSError, ValueError):
+            allowed, period = map(int, " ".join((_CONTROL_GROUPS / name).read_text() for name in names).split())
+            if allowed > 0:
+                return allowed / period
+    return math.inf
+
+
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    visible = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return math.ceil(min(visible, _quota()))
 
 
 @functools.cache

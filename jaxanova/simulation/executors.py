@@ -146,12 +146,12 @@ def open_pool(given: object, if_stopped: str) -> Iterator[Pool]:
 
 
 @contextlib.contextmanager
-def progress_bar(total: int, shown: bool | None) -> Iterator[Callable[[int], None]]:
+def progress_bar(total: int, shown: bool | None, unit: str = " replications") -> Iterator[Callable[[int], None]]:
     """A function that advances a bar on standard error. By default it shows in terminals and notebooks."""
     if not (shown or (shown is None and (sys.stderr.isatty() or "ipykernel" in sys.modules))):
         yield lambda _: None
         return
     from tqdm import tqdm
 
-    with tqdm(total=total, unit=" replications", unit_scale=True, leave=False, file=sys.stderr) as bar:
+    with tqdm(total=total, unit=unit, unit_scale=total > 999, leave=False, file=sys.stderr) as bar:
         yield bar.update

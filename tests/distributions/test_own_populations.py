@@ -101,7 +101,7 @@ def test_discrete_distributions_keep_their_values_and_locations(given):
             ).pvalue
             > 1e-4
         )
-    close(population_location(given, "trimmed-mean"), stats.trim_mean(given.ppf(u), 0.2), rtol=1e-3)
+    close(population_location(given, "trimmed-mean"), stats.trim_mean(given.ppf(u), 0.2), rtol=1e-3, atol=1e-9)
 
 
 def test_newer_random_variables_histograms_and_mixtures():

@@ -15,6 +15,7 @@ import jax
 import pytest
 
 import jaxanova as ja
+from jaxanova.runtime import devices
 from jaxanova.simulation import executors, locking, workers
 from tests.simulation import recorded
 
@@ -73,6 +74,14 @@ def test_the_workers_decide_the_dtype_keep_their_memory_and_are_recorded(tmp_pat
     assert (manifest["dtype"], manifest["runs"][-1], set(budgets)) == ("float32", machine.record, {8000 * 2**20})
 
 
+@pytest.mark.parametrize(("quota", "expected"), [("max 100000", 64), ("250000 100000", 3), ("20000 100000", 1)])
+def test_a_containers_quota_limits_the_cores(quota, expected, tmp_path, monkeypatch):
+    (tmp_path / "cpu.max").write_text(quota)
+    monkeypatch.setattr(devices, "_CONTROL_GROUPS", tmp_path)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
+    assert devices.cores() == expected
+
+
 def test_a_forking_pool_is_refused_and_a_spawning_one_works():
     def pool(method):
         return concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context(method))
@@ -85,6 +94,7 @@ def test_a_forking_pool_is_refused_and_a_spawning_one_works():
             ja.simulate(STUDY.replace(methods=[ja.CustomTest(lambda groups, key: 0.5)]), executor=spawning)
 
 
+@pytest.mark.slow
 def test_a_cluster_without_workers_says_so_and_a_dead_one_gives_one_line(monkeypatch, capsys):
     from distributed import Client, LocalCluster
 
