@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Override to run part of the suite, as in: make test TESTS=tests/cli
 TESTS ?= tests
 
-.PHONY: demo test test-all lint benchmark reproduce
+.PHONY: demo test test-all lint benchmark reproduce atlas
 
 demo: .venv/.user
 	$(BIN)/jaxanova datasets rats | $(BIN)/jaxanova anova - --dv cocaine --between treatment
@@ -26,6 +26,9 @@ benchmark: .venv/.benchmark
 
 reproduce: .venv/.user
 	$(BIN)/jaxanova reproduce --out results/papers
+
+atlas: .venv/.user
+	$(BIN)/python -m atlas
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "jaxanova needs Python 3.11 or later. Try: make PYTHON=python3.12")'

@@ -10,13 +10,15 @@ from jaxanova.errors import InputError
 
 if TYPE_CHECKING:
     from jaxanova import datasets, distributions, estimators, statistics
-    from jaxanova.analysis.calibration import calibrate
-    from jaxanova.analysis.comparisons import pairwise
-    from jaxanova.analysis.description import describe
-    from jaxanova.analysis.effect_sizes import effect_size
-    from jaxanova.analysis.many import anova_many
-    from jaxanova.analysis.omnibus import anova, scale_test, trend
-    from jaxanova.analysis.planning import sample_size
+    from jaxanova.analysis.anova import anova
+    from jaxanova.analysis.anova_many import anova_many
+    from jaxanova.analysis.calibrate import calibrate
+    from jaxanova.analysis.describe import describe
+    from jaxanova.analysis.effect_size import effect_size
+    from jaxanova.analysis.pairwise import pairwise
+    from jaxanova.analysis.sample_size import sample_size
+    from jaxanova.analysis.scale_test import scale_test
+    from jaxanova.analysis.trend import trend
     from jaxanova.numerics.status import Status
     from jaxanova.papers.reproduction import reproduce
     from jaxanova.procedures.base import Procedure
@@ -46,23 +48,23 @@ _HOMES = {
     "Status": "numerics.status",
     "Study": "simulation.study",
     "Table": "tables.table",
-    "anova": "analysis.omnibus",
-    "anova_many": "analysis.many",
-    "calibrate": "analysis.calibration",
-    "describe": "analysis.description",
-    "effect_size": "analysis.effect_sizes",
+    "anova": "analysis.anova",
+    "anova_many": "analysis.anova_many",
+    "calibrate": "analysis.calibrate",
+    "describe": "analysis.describe",
+    "effect_size": "analysis.effect_size",
     "enable_compilation_cache": "runtime.cache",
     "load_results": "simulation.engine",
     "methods": "procedures.catalog",
-    "pairwise": "analysis.comparisons",
+    "pairwise": "analysis.pairwise",
     "procedure": "procedures.catalog",
     "read": "tables.table",
     "replay": "simulation.replay",
     "reproduce": "papers.reproduction",
-    "sample_size": "analysis.planning",
-    "scale_test": "analysis.omnibus",
+    "sample_size": "analysis.sample_size",
+    "scale_test": "analysis.scale_test",
     "simulate": "simulation.engine",
-    "trend": "analysis.omnibus",
+    "trend": "analysis.trend",
 }
 
 __all__ = [

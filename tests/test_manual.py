@@ -65,7 +65,7 @@ def test_every_public_name_is_in_the_reference():
             assert re.search(rf"[`.]{name}\b", page), name
 
 
-@pytest.mark.parametrize("module", ["procedures.catalog", "analysis.omnibus"])
+@pytest.mark.parametrize("module", ["procedures.catalog", "analysis.anova"])
 def test_docstrings(module):
     failed, attempted = doctest.testmod(importlib.import_module(f"jaxanova.{module}"))
     assert attempted > failed == 0

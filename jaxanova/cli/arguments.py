@@ -27,7 +27,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
         "help": "leave out these levels or subjects; for any column, COLUMN=a,b",
     },
     "--order": {**_MANY, "metavar": "LEVEL", "help": "the levels in sequence; with several factors, FACTOR=a,b,c"},
-    "--method": {"help": "a name from `jaxanova methods`"},
+    "--method": {"help": "a name from `jaxanova methods`; by default one is chosen from the design"},
     "--methods": {**_MANY, "metavar": "METHOD", "help": "the candidates"},
     "--trim": {"type": float, "help": "the share cut from each tail, such as 0.2"},
     "--option": {"action": "append", "metavar": "NAME=VALUE", "help": "another option of the method; may be repeated"},

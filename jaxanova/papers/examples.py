@@ -7,8 +7,10 @@ import numpy as np
 from scipy import integrate, optimize, stats
 
 from jaxanova import datasets
-from jaxanova.analysis.comparisons import pairwise
-from jaxanova.analysis.omnibus import anova, scale_test, trend
+from jaxanova.analysis.anova import anova
+from jaxanova.analysis.pairwise import pairwise
+from jaxanova.analysis.scale_test import scale_test
+from jaxanova.analysis.trend import trend
 from jaxanova.distributions import GAndH
 from jaxanova.statistics import asymptotic_efficiency
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from scipy import stats
 
 from jaxanova.plots.canvas import BLUE, GRAY, RED, canvas, legend, text
 from jaxanova.reports.tables import Record
@@ -72,7 +73,27 @@ def intervals(records: list[Record], title: str, axis: str) -> Figure:
     return figure
 
 
+def _reference(tests: list[Record]) -> Figure:
+    """For tests that refer their statistic to F, or with one df alone to t."""
+    figure, axes = canvas(6.5, 1 + 2.4 * len(tests), len(tests))
+    for ax, test in zip(axes, tests, strict=True):
+        law = stats.t(test["df1"]) if test["df2"] is None else stats.f(test["df1"], test["df2"])
+        low, high = law.ppf([0.01, 0.99])
+        x = np.union1d(
+            np.linspace(low, high, 300), np.linspace(min(low, test["statistic"]), max(high, test["statistic"]), 300)
+        )
+        (curve,) = ax.plot(x, law.pdf(x), color=BLUE)
+        line = ax.axvline(test["statistic"], color=RED, linewidth=2)
+        top = min(law.pdf(x).max(), 4 * law.pdf(law.median()))
+        ax.set(title=f"{text(test['effect'])}: p = {test['pvalue']:.3g}", ylabel="density", ylim=(0, 1.05 * top))
+    axes[-1].set_xlabel("statistic")
+    legend(figure, {f"{law.dist.name.replace('f', 'F')} distribution under the null": curve, "observed": line})
+    return figure
+
+
 def null(tests: list[Record]) -> Figure:
+    if tests[0]["null"] is None:
+        return _reference(tests)
     figure, axes = canvas(6.5, 1 + 2.4 * len(tests), len(tests))
     for ax, test in zip(axes, tests, strict=True):
         values, observed = test["null"][np.isfinite(test["null"])], test["statistic"]

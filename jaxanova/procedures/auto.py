@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -21,7 +21,6 @@ from jaxanova.procedures.questions import Data
 from jaxanova.procedures.results import Comparisons, Result
 
 Outcome = TypeVar("Outcome", Result, Comparisons)
-Size = TypeVar("Size", int, np.ndarray, Array)
 
 SMALL_SAMPLES = "box-weighted"
 _TRIM, _TREND_TRIM = 0.1, 0.15
@@ -44,7 +43,7 @@ class Rule(NamedTuple):
         return cls("WJJB10-monotone" if one_way else "WJB10", max(for_cells, measures * (measures + 2)))
 
 
-def most_ties(size: Size) -> Size:
+def most_ties(size: Any) -> Any:
     """How often one value may occur in a cell that the bootstrap can use: in a third of it, or twice."""
     return (size // 3 + 2 + abs(size // 3 - 2)) // 2  # the larger, for any kind of integer
 
@@ -80,7 +79,7 @@ class Auto(Resampling):
 
     def method(self, name: str, verb: str) -> Procedure:
         """One of the methods that it chooses from, with this one's settings."""
-        settings = {"n_resamples": self.n_resamples, "keep_null": self.keep_null}
+        settings: dict[str, object] = {"n_resamples": self.n_resamples, "keep_null": self.keep_null}
         settings |= {} if self.pvalue_rule == "plus-one" else {"pvalue_rule": self.pvalue_rule}
         trim = self.for_verb(verb).trim if name == SMALL_SAMPLES else self.trim
         return catalog.procedure(name, **settings, **({} if trim is None else {"trim": trim}))
@@ -107,9 +106,8 @@ class Auto(Resampling):
     def _like_bootstrap(self, box: Outcome) -> Outcome:
         box = dataclasses.replace(box, choice=jnp.ones_like(box.choice))
         if isinstance(box, Result) and self.keep_null:
-            return dataclasses.replace(
-                box, null=jnp.full((*box.pvalue.shape, self.n_resamples), jnp.nan, box.pvalue.dtype)
-            )
+            null = jnp.full((*box.pvalue.shape, self.n_resamples), jnp.nan, box.pvalue.dtype)
+            return dataclasses.replace(box, null=null)  # type: ignore[call-arg]
         return box
 
     def _test(self, groups: Groups, key: PRNGKeyArray) -> Result:

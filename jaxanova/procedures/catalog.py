@@ -13,7 +13,6 @@ from jaxanova.procedures.recipes import RECIPES
 
 NAMES = tuple(RECIPES)
 
-_DEFAULTS = {"anova": "WJB10", "pairwise": "WJB10", "trend": "smooth-trimmed", "scale_test": "fligner-killeen"}
 _RESAMPLING_OPTIONS = ("n_resamples", "pvalue_rule", "keep_null")
 
 
@@ -72,10 +71,6 @@ def methods() -> list[dict[str, Any]]:
         }
         for method in built
     ]
-
-
-def default_method(verb: str, design: str) -> str:
-    return "WJJB10" if (verb, design) == ("anova", "one-way") else _DEFAULTS[verb]
 
 
 def as_procedure(method: Any, **options: Any) -> Procedure:

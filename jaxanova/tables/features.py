@@ -7,7 +7,6 @@ import numpy as np
 
 from jaxanova.decisions.layout import Layout
 from jaxanova.errors import InputError, listing, spelled
-from jaxanova.reports.tables import plain
 from jaxanova.tables import frames, wide
 from jaxanova.tables.aggregation import as_aggregate
 from jaxanova.tables.cells import Column, column_of
@@ -97,7 +96,8 @@ def _from_matrix(y: Any, features: Any) -> tuple[np.ndarray, list[Any]]:
         matrix = np.array(rows if len(set(map(len, rows))) == 1 else [])
     if matrix.ndim != 2 or not len(matrix):
         raise InputError("y must be a matrix with a row for each outcome and a column for each observation.")
-    names = list(range(len(matrix))) if features is None else plain(list(features))
+    given = range(len(matrix)) if features is None else features
+    names = [name.item() if isinstance(name, np.generic) else name for name in given]
     if len(names) != len(matrix):
         raise InputError(f"features has {len(names)} names, but y has {len(matrix)} rows.")
     return matrix, names

@@ -3,11 +3,11 @@ import numpy as np
 import pytest
 
 import jaxanova as ja
-from jaxanova.analysis.wording import kept_values
 from jaxanova.estimators import Mom, mad
 from jaxanova.estimators.shape import symmetry
 from jaxanova.numerics.tails import f_tail
 from jaxanova.procedures.trimmed_fit import fit_groups
+from jaxanova.reports.wording import kept_values
 from jaxanova.statistics import welch_james
 from jaxanova.statistics.depth import between_variance
 from tests.support import KEY, close, column, compiled, dataset, only, padded, reference

@@ -6,14 +6,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxanova.analysis import wording
 from jaxanova.errors import checks_arguments
 from jaxanova.estimators import shape
 from jaxanova.estimators.m_estimators import HUBER_MAD_FACTOR, Mom
 from jaxanova.estimators.quantiles import sorted_mad, sorted_median
 from jaxanova.estimators.trimming import TrimmedMean, winsorized_moment
 from jaxanova.numerics.groups import Groups, Sample
-from jaxanova.procedures.catalog import default_method
+from jaxanova.reports import wording
 from jaxanova.reports.report import Report
 from jaxanova.reports.tables import Record, Table, plain, show
 from jaxanova.runtime import programs
@@ -38,7 +37,7 @@ def _measure(groups: Groups, trimming: TrimmedMean) -> tuple[list[Array], shape.
 
 def _suitable(design: Design, skewed: bool, similar_spread: bool) -> dict[str, str]:
     kind = design.layout.kind
-    methods = {default_method("anova", kind): "trimmed means, whatever the shapes and spreads"}
+    methods = {"auto": "the default: trimmed means, whatever the sizes, shapes and spreads"}
     if kind == "within":
         methods["skipped-projection"] = "sets aside subjects whose whole profile is outlying"
     if kind == "one-way":

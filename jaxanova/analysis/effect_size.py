@@ -4,11 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from jaxanova.analysis.running import check_settings, choose_procedure, run
+from jaxanova.analysis.choosing import check_settings, fitted
+from jaxanova.analysis.running import run
 from jaxanova.errors import InputError, check_choice, check_flag, checks_arguments
 from jaxanova.estimators.trimming import TrimmedMean
 from jaxanova.numerics.groups import Sample, padded_width
 from jaxanova.numerics.random import key_from_seed
+from jaxanova.procedures.catalog import procedure
 from jaxanova.procedures.effect_sizes import akp_interval, xi_interval
 from jaxanova.reports.report import Report
 from jaxanova.reports.tables import Record, Table, plain, show
@@ -67,10 +69,7 @@ def _xi(
     settings, short = (trim, bounded, resamples, alpha), is_short(_SORTING * sum(map(len, groups)) * resamples)
     values = np.array(programs.call(xi_interval, groups, key_from_seed(seed), *settings, short=short))
     # Resampled ξ is never 0, so without this rule the interval would always claim an effect.
-    if (
-        not run(choose_procedure("anova", design, "WJ20", None, {"trim": trim}), "__call__", design, seed).pvalue
-        <= alpha
-    ):
+    if not run(procedure("WJ20", trim=trim), "__call__", design, seed).pvalue <= alpha:
         values[1] = 0
     a, b = design.cell_labels if len(groups) == 2 else ("all groups", None)
     return _record(a, b, "xi", values)
@@ -131,7 +130,8 @@ def effect_size(
         raise InputError(
             "Repeated measures are standardized by the spread of their differences. Leave standardizer out."
         )
-    choose_procedure("pairwise", design, "WJB20" if paired else "smooth-trimmed", n_resamples, {})  # for its limits
+    limited = procedure("WJB20" if paired else "smooth-trimmed", n_resamples=int(n_resamples))
+    fitted(limited, "pairwise", design)  # for its limits on size
     center = np.median(np.concatenate(design.vectors))
     groups, settings = [(x - center).astype(widest_dtype()) for x in design.vectors], (int(n_resamples), float(alpha))
     if measure == "xi":

@@ -1,80 +1,26 @@
 """`sample_size`: the group sizes that reach a wanted power, found by simulation."""
 
 import math
-from collections.abc import Callable
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
-from jaxanova.analysis.calibration import SHAPE_CAVEAT, as_shifts, sample_populations
-from jaxanova.distributions.base import Distribution
+from jaxanova.analysis import defaults
+from jaxanova.analysis.pilot import as_shifts, sample_populations
+from jaxanova.analysis.size_search import first_guess, search
 from jaxanova.errors import InputError, check_between, check_choice, check_whole
 from jaxanova.procedures import catalog
+from jaxanova.procedures.auto import SMALL_SAMPLES, Auto
+from jaxanova.reports.calibration import SHAPE_CAVEAT, too_small_caution
 from jaxanova.reports.report import Report
 from jaxanova.reports.tables import Record, Table, show
 from jaxanova.simulation.engine import run_study
 from jaxanova.simulation.study import Study
 from jaxanova.tables.design import read_design
 
-_SMALLEST = 4
+_SMALLEST, _SMALLEST_BY_DEFAULT = 4, 3
 # Beyond this size, padding costs more time than compiling does.
 _SHARING_SIZE = 160
-
-
-def _probit(power: float) -> float:
-    return NormalDist().inv_cdf(min(max(power, 1e-3), 1 - 1e-3))
-
-
-def _first_guess(populations: tuple[Distribution, ...], study: Study, ratios: np.ndarray, power: float) -> float:
-    """From a normal approximation, with each population's interquartile range as its spread."""
-    condition = study.conditions[0]
-    shifts = np.reshape(condition.shifts, (len(ratios), -1))
-    spreads = np.array([np.ptp(own.quantile(np.array([0.25, 0.75]))) / 1.349 or 1 for own in populations])[:, None]
-    weights = ratios[:, None] / np.maximum(spreads * np.reshape(condition.scales, shifts.shape), 1e-100) ** 2
-    per_subject = (weights * (shifts - (weights * shifts).sum() / weights.sum()) ** 2).sum()
-    return ((_probit(1 - study.alphas[0] / 2) + _probit(power)) ** 2 + 1.5 * (shifts.size - 2)) / per_subject + 1
-
-
-def _next_size(curve: dict[int, float], power: float, floor: float) -> int:
-    """Where the probit of power, which is nearly linear in √n, reaches the target; fitted to the points around it."""
-    near = {n: own for n, own in curve.items() if abs(own - power) < 0.15 and own < 0.999}
-    roots, probits = np.sqrt(list(near)), [_probit(own) for own in near.values()]
-    if len(near) > 1 and np.ptp(roots) > 0.08 * roots.mean():
-        slope, intercept = np.polyfit(roots, probits, 1)
-        if slope > 0:
-            return math.ceil(((_probit(power) - intercept) / slope) ** 2)
-    n = min(curve, key=lambda n: abs(_probit(curve[n]) - _probit(power)))
-    return math.ceil(n * np.clip(((_probit(power) - floor) / max(_probit(curve[n]) - floor, 1e-3)) ** 2, 1 / 4, 8))
-
-
-def _search(
-    measure: Callable[[int], float], guess: float, power: float, alpha: float, smallest: int, largest: int
-) -> int | None:
-    curve: dict[int, float] = {}
-
-    def visit(n: float) -> int:
-        size = min(max(math.ceil(n), smallest), largest)
-        if size not in curve:
-            curve[size] = measure(size)
-        return size
-
-    n = visit(min(guess, largest))
-    for _ in range(8):
-        if abs(curve[n] - power) < 0.05 or (n == largest and curve[n] < power) or (n == smallest and curve[n] >= power):
-            break
-        n = visit(_next_size(curve, power, _probit(alpha / 2)))
-    if n == largest and curve[n] < power:
-        return None
-    for share in (0.5, 0.85, 1.15, 1.5):
-        visit(n * share)
-    n = visit(_next_size(curve, power, _probit(alpha / 2)))
-    # Trimming makes power rise in steps, so the fitted size is confirmed and not just trusted.
-    while curve[n] < power:
-        if n == largest:
-            return None
-        n = visit(n * 1.01)
-    return min(size for size, own in curve.items() if own >= power and size <= n)
 
 
 def sample_size(
@@ -84,7 +30,7 @@ def sample_size(
     *,
     shifts: Any = None,
     power: float = 0.8,
-    method: Any = None,
+    method: Any = "auto",
     distribution: Any = None,
     scales: Any = None,
     ratios: Any = None,
@@ -113,6 +59,8 @@ def sample_size(
     data, dv, between
         Pilot data, whose groups give the shapes and spreads. Without them, name a `distribution`
         (normal by default) and optionally `scales`.
+    method
+        With "auto" the rule is simulated as a whole, and each record names the test that it mostly chose.
     shifts
         The locations to tell apart, one per group. With pilot data, one number moves the last group.
     ratios
@@ -148,9 +96,8 @@ def sample_size(
         {} if correlation is None else {"correlation": [correlation]}
     )
     check_choice("verb", verb, (None, "anova", "pairwise", "trend"))
-    method = catalog.as_procedure(
-        method or catalog.default_method(verb or "anova", "one-way" if correlation is None else "within"), **options
-    )
+    kind = "one-way" if correlation is None else "within"
+    method = catalog.as_procedure(defaults.requested(method, verb or "anova", kind, options)[0], **options)
     settings: dict[str, Any] = {
         "methods": [method],
         "verb": verb,
@@ -185,6 +132,10 @@ def sample_size(
             **{name: found[name] for name in ("sizes", "method", "replications", "undefined")},
         }
         points[n] |= {"rate": (found["rate"] or 0.0) * share, "mcse": (found["mcse"] or 0.0) * share}
+        if isinstance(method, Auto):
+            points[n]["method"] = defaults.usual_choice(
+                method, own_verb, trial.conditions[0].layout, found["chose_box"]
+            )
         return points[n]["rate"]
 
     trial = study(len(shifts) + _SMALLEST)
@@ -194,9 +145,12 @@ def sample_size(
             f"sample_size plans for differences in location, which {procedure.label} "
             "does not test. Write a Study for it."
         )
-    guess = _first_guess(trial.conditions[0].populations, trial, weights, power)
-    smallest = max(_SMALLEST, procedure.fewest_subjects(trial.conditions[0].layout.measures))
-    answer = _search(measure, guess, power, alpha, smallest, min(max_size, procedure.most_subjects))
+    guess = first_guess(trial.conditions[0].populations, trial, weights, power)
+    smallest = max(
+        _SMALLEST_BY_DEFAULT if isinstance(method, Auto) else _SMALLEST,
+        procedure.fewest_subjects(trial.conditions[0].layout.measures),
+    )
+    answer = search(measure, guess, power, alpha, smallest, min(max_size, procedure.most_subjects))
     if answer is None:
         raise InputError(
             f"{procedure.label} reaches a power of only {points[max(points)]['rate']:.2f} with "
@@ -205,15 +159,22 @@ def sample_size(
     level = simulate(study(answer, shifts=[[0] * len(shifts)])).to_records()[0]["rate"]
     records, best = [points[n] | {"recommended": n == answer} for n in sorted(points)], points[answer]
     summary = (
-        f"{procedure.label} reaches a power of {best['rate']:.3f} (Monte Carlo error "
+        f"{best['method']} reaches a power of {best['rate']:.3f} (Monte Carlo error "
         f"{best['mcse']:.3f}) with sizes {show(best['sizes'])}, "
         f"{best['total']:,} subjects in all. Its level there is {show(level, 2)}. {SHAPE_CAVEAT * bool(pilot)}"
     )
     warnings = [
-        *(pilot.warnings if pilot else []),
+        *(pilot.warnings + too_small_caution(pilot, "Plan with a named distribution as well.") if pilot else []),
         *["The level is too high there, so some of that power is spurious. Plan with another method."]
         * ((level or 0) > 1.5 * alpha),
     ]
+    if isinstance(method, Auto) and best["method"].startswith(SMALL_SAMPLES):
+        switch = defaults.rule_for(own_verb, trial.conditions[0].layout).fewest
+        if answer < switch <= answer + 2:
+            warnings.append(
+                f"From {switch} on the default is the bootstrap, which has a little less power at first. "
+                f"If you collect more, name {SMALL_SAMPLES} as the method."
+            )
     facts = {
         "Method": f"{procedure.label}: {procedure.description}",
         "Population": "the pilot groups" if pilot else trial.conditions[0].columns["distribution"],

@@ -1,0 +1,77 @@
+"""`anova`: do the groups or conditions differ?"""
+
+from typing import Any
+
+from jaxanova.analysis.omnibus import analyze
+from jaxanova.reports.report import Report
+from jaxanova.tables.design import read_design
+
+
+def anova(
+    data: Any,
+    dv: Any = None,
+    between: Any = None,
+    within: Any = None,
+    subject: Any = None,
+    *,
+    method: Any = "auto",
+    alpha: float = 0.05,
+    n_resamples: int | None = None,
+    seed: int = 0,
+    order: Any = None,
+    groups: Any = None,
+    aggregate: Any = None,
+    select: Any = None,
+    exclude: Any = None,
+    **options: Any,
+) -> Report:
+    """Test every main effect and interaction of a design.
+
+    Parameters
+    ----------
+    data
+        A list or dict of groups, or a GroupBy; or a table: the result of `read`, a pandas, Polars or
+        Arrow table, or a dict of columns.
+    dv
+        The outcome's column, or several for a multivariate test. Leave it out for wide data.
+    between, within
+        The factors' columns. For wide data, `within` lists the columns of the repeated measures, or
+        maps each repeated factor to the levels that their names spell.
+    subject
+        The column that says whose row it is.
+    method
+        A name from `methods()` or a procedure. "auto" compares 10% trimmed means by the bootstrap
+        Welch–James test, or by a Box-type test where cells are small, many or heavily tied.
+    order
+        The levels in sequence, or a dict of that for each factor.
+    groups
+        For a table with a column per independent group, those columns.
+    aggregate
+        How a subject's several rows in one cell become one value: "mean", "median", "sum", or any
+        estimator, by name or as a function.
+    select, exclude
+        The levels to keep or to leave out: a list, or a dict from any column to its values.
+    **options
+        Options of the method, such as `trim=0.2`.
+
+    Examples
+    --------
+    >>> import jaxanova as ja
+    >>> report = ja.anova(ja.datasets.load("rats"), method="WJ20")
+    >>> round(report.to_records()[0]["pvalue"], 4)
+    0.0069
+    """
+    design = read_design(
+        data,
+        dv,
+        between,
+        within,
+        subject,
+        order,
+        groups=groups,
+        aggregate=aggregate,
+        select=select,
+        exclude=exclude,
+        grades=True,
+    )
+    return analyze("anova", design, method, alpha, n_resamples, seed, options)

@@ -1,0 +1,76 @@
+"""`calibrate`: which tests keep their level on data like these, and which of those has the most power."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from jaxanova.analysis.pilot import as_shifts, sample_populations, typical_spread
+from jaxanova.errors import InputError, checks_arguments, listing
+from jaxanova.reports.calibration import calibration_report
+from jaxanova.reports.report import Report
+from jaxanova.reports.tables import show
+from jaxanova.simulation.engine import simulate
+from jaxanova.simulation.study import Study
+from jaxanova.tables.design import read_design
+
+CANDIDATES = ("classic-f", "WJ", "WJJB10", "WJ20", "WJB20", "smooth-median", "kruskal-wallis", "auto")
+
+
+@checks_arguments
+def calibrate(
+    data: Any,
+    dv: Any = None,
+    between: Any = None,
+    *,
+    methods: Sequence[Any] = CANDIDATES,
+    shift: Any = None,
+    replications: int = 4000,
+    n_resamples: int = 599,
+    alpha: float = 0.05,
+    seed: int = 0,
+    order: Any = None,
+    subject: Any = None,
+    groups: Any = None,
+    aggregate: Any = None,
+    select: Any = None,
+    exclude: Any = None,
+    progress: bool | None = None,
+) -> Report:
+    """Measure each method's level and power by simulating from your own groups, and recommend one.
+
+    The groups keep their sizes, spreads and shapes, and are moved so that each method's null is
+    true. In the records, `rate` is the level. A method holds it if that is at most 1.5 × alpha,
+    the top of Bradley's liberal band, and its power is above that: a
+    test that never rejects holds nothing.
+
+    Parameters
+    ----------
+    shift
+        The difference for which power is measured, in the data's unit: a number by which the last
+        group moves, or one per group. By default it is a typical group's robust standard deviation.
+    """
+    design = read_design(
+        data, dv, between, None, subject, order, groups=groups, aggregate=aggregate, select=select, exclude=exclude
+    )
+    populations, sizes = sample_populations(design), [len(x) for x in design.vectors]
+    shifts = as_shifts(typical_spread(populations) if shift is None else shift, len(sizes))
+    conditions = {"sizes": [sizes], "shifts": [[0] * len(sizes), shifts], "distribution": [populations]}
+    study = Study(
+        methods=[methods] if isinstance(methods, str) else methods,
+        design=conditions,
+        replications=replications,
+        n_resamples=n_resamples,
+        alpha=alpha,
+        seed=seed,
+    )
+    if others := [method.label for method in study.resolved if method.verb == "scale_test"]:
+        raise InputError(
+            f"calibrate moves locations, so it cannot judge the scale tests {listing(others)}. Write a Study for those."
+        )
+    simulated = simulate(study, progress=progress)
+    facts = {
+        "Group sizes": ", ".join(f"{label}: {n}" for label, n in zip(design.cell_labels, sizes, strict=True)),
+        "Shifts for power": show(shifts),
+        "Replications": f"{replications:,}, with {n_resamples:,} resamples, seed {seed}",
+        "Alpha": f"{alpha:g}",
+    }
+    return calibration_report(design, [method.procedure for method in study.resolved], simulated, alpha, facts)

@@ -1,0 +1,35 @@
+"""`scale_test`: do the groups differ in spread?"""
+
+from typing import Any
+
+from jaxanova.analysis.omnibus import analyze
+from jaxanova.reports.report import Report
+from jaxanova.tables.design import read_design
+
+
+def scale_test(
+    data: Any,
+    dv: Any = None,
+    between: Any = None,
+    *,
+    method: Any = None,
+    alpha: float = 0.05,
+    n_resamples: int | None = None,
+    seed: int = 0,
+    order: Any = None,
+    subject: Any = None,
+    groups: Any = None,
+    aggregate: Any = None,
+    select: Any = None,
+    exclude: Any = None,
+    **options: Any,
+) -> Report:
+    """Test whether independent groups have equal spread. The location tests do not need this first.
+
+    The default method is `fligner-killeen`; other arguments are as for `anova`.
+    """
+    within = options.pop("within", None)
+    design = read_design(
+        data, dv, between, within, subject, order, groups=groups, aggregate=aggregate, select=select, exclude=exclude
+    )
+    return analyze("scale_test", design, method, alpha, n_resamples, seed, options)
