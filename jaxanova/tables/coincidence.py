@@ -11,7 +11,7 @@ from jaxtyping import Bool, Float
 Matrix = Float[np.ndarray, "rows columns"]
 Vector = Float[np.ndarray, " columns"]
 
-_USUAL = ("mean", "sd", "sem", "sum", "count", "median", "minimum", "maximum")
+USUAL = ("mean", "sd", "sem", "sum", "count", "median", "minimum", "maximum")
 # A value that this share of real rows would have says nothing, however many columns have one.
 _COMMON = 0.1
 _SAMPLE = 60
@@ -86,7 +86,7 @@ class Reference:
         window = max(step, as_round * 10.0**-digits, 4e-7 * abs(value)) + slack
         # The spread of the middle half, since one outlier does not make the other values any rarer.
         spread = min(2.5 * about["sd"], 2 * about["iqr"] or np.inf) * (1 if first else self._unexplained[j])
-        chance = min(2 * window / spread, 1) if spread > 0 else 1
+        chance = min(1.3 * window / spread, 1) if spread > 0 else 1
         # They may also crowd just here.
         chance = max(chance, min(window / (about["count"] * max(np.sort(abs(self.rows[:, j] - value))[1], window)), 1))
         # Values thin out beyond the range, at least as a Cauchy law's do, and in digits that no other has.
@@ -115,12 +115,13 @@ class Reference:
         for name, hit in hits.items():
             if 2 * (count := int(hit.sum())) < cells:
                 continue
-            widths, extreme = slack * scale.get(name, 1), name in ("minimum", "maximum")
+            exact = name != "total" and (abs(row - self.statistics[name]) <= rounding)[hit].all()
+            widths, extreme = 2 * slack * scale.get(name, 1) * (not exact), name in ("minimum", "maximum")
             chances = [
                 self._cell_chance(j, row[j], widths[j], not k) for k, j in enumerate(np.flatnonzero(hit).tolist())
             ]
             chance = math.prod(own for own in chances if suspected or extreme or name == "count" or own < _COMMON)
             # A row like an earlier one is no surprise, and one subject is often the extreme in every column.
             floor = max((self.rows[:, hit] == row[hit]).all(1).mean(), 0.002 * extreme)
-            found[name] = min(max(chance * math.comb(cells, count), floor) * (2 if name in _USUAL else 10), 1)
+            found[name] = min(max(chance * math.comb(cells, count), floor) * (2 if name in USUAL else 10), 1)
         return found

@@ -20,6 +20,7 @@ from jaxanova.tables.numbers import Values
 from jaxanova.tables.settings import Settings, as_list, setting
 
 _SENTINELS = (-9999, -999, -99, 999, 9999)
+_ERRORS = ("#REF!", "#NAME?", "#SPILL!", "#CALC!")
 _MOST_LABELS = 100 * MOST_CELLS
 
 
@@ -280,7 +281,9 @@ class Columns:
     def _unified(self, name: Any, levels: list[Any], codes: Codes, numeric: bool) -> tuple[list[Any], Codes]:
         """With one level for the spellings that mean the same. `numeric` says that 01 means 1."""
         choice, usual = self.settings.similar_labels, {}
-        if marks := [level for level in levels if isinstance(level, str) and numbers.means_missing(level)]:
+        if marks := [
+            level for level in levels if isinstance(level, str) and (numbers.means_missing(level) or level in _ERRORS)
+        ]:
             self.warn(
                 f"In {name}, {listing(marks)} was kept as a label. If it means missing, pass {setting('na', marks[0])}."
             )

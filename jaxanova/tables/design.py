@@ -63,6 +63,8 @@ def _from_vectors(data: Any, repeated: bool, request: _Request) -> Design:
     if isinstance(data, bytes) or not hasattr(data, "__iter__"):
         raise InputError(f"The data must be a table, a file, a dict or a list of groups, not {type(data).__name__}.")
     items = list(data.items() if hasattr(data, "items") else enumerate(data, 1))
+    if items and all(isinstance(own, tuple) and len(own) == 2 and frames.is_series(own[1]) for _, own in items):
+        items = [own for _, own in items]  # what iterating over a GroupBy gives
     if items and not any(
         hasattr(group, "__len__") and getattr(group, "ndim", 1) and not isinstance(group, str) for _, group in items
     ):

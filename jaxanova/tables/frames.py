@@ -16,7 +16,12 @@ _UNNAMED = re.compile(r"Unnamed: \d+(_level_\d+)?|__index_level_\d+__|__UNNAMED_
 
 def library(data: Any) -> str:
     """Where an object or its base class is from, without importing anything."""
-    homes = [kind.__module__.partition(".")[0] for kind in type(data).__mro__]
+    return _home(type(data))  # type: ignore[arg-type]
+
+
+@functools.lru_cache(maxsize=256)
+def _home(kind: type) -> str:
+    homes = [base.__module__.partition(".")[0] for base in kind.__mro__]
     return next((home for home in homes if home in ("pandas", "polars", "pyarrow")), homes[0])
 
 
@@ -231,7 +236,15 @@ def frame_columns(frame: Any) -> list[Column]:
     home = library(frame)
     if home == "pandas":
         frame = frame.copy(deep=False)
-        columns = [_column(name, lambda j=j: frame.iloc[:, j]) for j, name in enumerate(frame.columns.tolist())]
+        floats = np.array([dtype == np.float64 for dtype in frame.dtypes], bool)
+        # pandas is slow to hand out thousands of columns one by one.
+        many, rows = floats.sum() > max(100, len(frame) / 10), np.cumsum(floats) - 1
+        matrix = frame.loc[:, floats].to_numpy().T if many else None
+
+        def values(j: int) -> Any:
+            return matrix[rows[j]] if matrix is not None and floats[j] else frame.iloc[:, j]
+
+        columns = [_column(name, functools.partial(values, j)) for j, name in enumerate(frame.columns.tolist())]
         return [*_index_columns(frame.index), *columns]
     if home == "pyarrow":
         return _arrow_columns(frame)
@@ -275,6 +288,8 @@ def record_columns(rows: Sequence[Mapping[Any, Any]]) -> list[Column]:
 def ungrouped(grouped: Any) -> tuple[Any, list[Any], list[Any]]:
     """A GroupBy as a frame, the names of its keys, and those of the other columns that it selects."""
     if library(grouped) == "polars":
+        if type(grouped).__name__ != "GroupBy":
+            raise InputError("Only the groups of an eager Polars frame can be used. Pass the frame, with between.")
         keys = [key for item in grouped.by for key in (item if isinstance(item, (list, tuple)) else [item])]
         made = grouped.df.select(*keys, **grouped.named_by)
         frame = grouped.df.with_columns(made)

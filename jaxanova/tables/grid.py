@@ -37,11 +37,15 @@ class Grid:
     columns: list[Column]
     numbers: np.ndarray  # of the rows, as an editor or a spreadsheet counts them
     widths: np.ndarray  # how many fields each row has
+    lines: Sequence[str] = ()  # the first of a text file, as they are written
 
     def take(self, rows: Mask) -> "Grid":
         if rows.all():
             return self
-        return Grid([column.take(rows) for column in self.columns], self.numbers[rows], self.widths[rows])
+        return Grid([column.take(rows) for column in self.columns], self.numbers[rows], self.widths[rows], self.lines)
+
+    def line(self, number: int) -> str:
+        return self.lines[number - 1] if number <= len(self.lines) else ""
 
     def without_blanks(self, settings: Settings) -> "Grid":
         """Nor the rows that the user skips."""

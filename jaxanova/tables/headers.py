@@ -49,12 +49,11 @@ def _is_subheader(cells: Sequence[Any], columns: Sequence[list[Any]], heading_of
 
 def with_headings(columns: Sequence[Column]) -> list[Column]:
     """Say of each column which heading it lies under: its own, or the one to its left if it has none."""
-    found: list[Column] = []
+    found, heading, copies = [], None, 0
     for column in columns:
-        left = found[-1].heading if found else None
         # pandas renames a repeated heading to ctrl.1, ctrl.2.
-        renamed = left is not None and re.fullmatch(rf"{re.escape(str(left))}\.[0-9]+", str(column.name))
-        heading = None if column.is_index else left if renamed or not column.headed else column.name
+        under = not column.headed or column.name == f"{heading}.{copies + 1}"
+        heading, copies = (None, 0) if column.is_index else (heading, copies + 1) if under else (column.name, 0)
         found.append(column.replace(heading=heading))
     return found
 
@@ -120,7 +119,7 @@ def _interruptions(grid: Grid, header: Sequence[Any]) -> Mask:
     return found if repeats is None or all(cell == "" or is_numeral(cell) for cell in header) else found | repeats
 
 
-def _check_widths(table: Columns, widths: np.ndarray, header: Sequence[Any]) -> None:
+def _check_widths(table: Columns, widths: np.ndarray, header: Sequence[Any], line: str) -> None:
     """A delimiter inside a heading or a value moves the cells to its right under the wrong heading."""
     for column in table.columns[len(header) :]:
         for row in np.flatnonzero(~blank_cells(column))[:1]:
@@ -130,11 +129,19 @@ def _check_widths(table: Columns, widths: np.ndarray, header: Sequence[Any]) -> 
                 f"holds the delimiter, or set {setting('delimiter')}, {setting('header_row')} or "
                 f"{rows_setting('skip_rows', [number])}."
             )
-    last = max(place for place, name in enumerate(header) if name != "")
-    if widths.max() >= len(header) or table.settings.pad_rows or not blank_cells(table.columns[last]).all():
+    last, delimiter = max(place for place, name in enumerate(header) if name != ""), table.settings.delimiter
+    if table.settings.pad_rows or not delimiter or not blank_cells(table.columns[last]).all():
         return
-    found = f"The header has {len(header)} fields, but no row has more than {widths.max()}"
-    if not all(name == "" or _REMARKS.search(name_key(name)) for name in header[widths.max() :]):
+    # People put a space after a comma inside a heading, and programs put none between headings.
+    separators = re.sub(r'"[^"]*"', "", line).split(delimiter)[1 : last + 1]
+    spaced = delimiter != " " and len({part.startswith(" ") for part in separators if part}) > 1
+    if widths.max() < len(header):
+        found = f"The header has {len(header)} fields, but no row has more than {widths.max()}"
+    elif spaced:
+        found = f"A heading seems to hold {delimiter!r}, and the last column is empty"
+    else:
+        return
+    if spaced or not all(name == "" or _REMARKS.search(name_key(name)) for name in header[widths.max() :]):
         raise InputError(
             f"{found}, so the values may stand under the wrong headings. Quote any heading that holds the delimiter, "
             f"or pass {setting('pad_rows', True)} if the last columns are simply empty."
@@ -151,12 +158,14 @@ def _locate(grid: Grid, named: Sequence[Any], settings: Settings) -> tuple[int, 
     start = find_header(rows, named, settings.header_row)
     start = start if settings.header_row else _upper_header(rows, start)
     header, body = rows[start][1], rows[start + 1 : start + 200]
-    # R's write.table gives the row names no heading.
-    if body and all(
-        len(cells) == len(header) + 1 and cells[-1] != "" and cells[0] == str(count)
-        for count, (_, cells) in enumerate(body, 1)
-    ):
-        header = ["", *header]
+    # R's write.table gives the row names no heading. They count from 1, or are at least quoted.
+    if body and all(len(cells) == len(header) + 1 and cells[-1] != "" for _, cells in body):
+        names = [cells[0] for _, cells in body]
+        quoted = settings.delimiter != "," and all(
+            grid.line(number)[:1] == '"' for number, _ in rows[start : start + 3]
+        )
+        if names == [str(count + 1) for count in range(len(body))] or (quoted and len(set(names)) == len(names)):
+            header = ["", *header]
     return start + 1, header
 
 
@@ -184,6 +193,9 @@ def named_columns(grid: Grid, named: Sequence[Any], settings: Settings, notes: S
         table.header_doubt = (likeness_to_data(header, grid.head[start:]), int(grid.numbers[start - 1]))
     table = without_summaries(without_subheaders(table), named, grid.numbers)
     if settings.header:
-        _check_widths(table, body.widths[np.isin(body.numbers, table.row_numbers, kind="table")], header)
+        widths = (
+            body.widths if len(table) == len(body.numbers) else body.widths[np.isin(body.numbers, table.row_numbers)]
+        )
+        _check_widths(table, widths, header, grid.line(grid.numbers[start - 1]))
     width = len(header) if settings.header else len(table.columns)
     return table.with_columns(table.columns[:width])

@@ -14,7 +14,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxanova.errors import InputError, is_number
-from jaxanova.tables.cells import SEPARATOR, Column, is_missing
+from jaxanova.tables.cells import SEPARATOR, Column, Packed, is_missing
 from jaxanova.tables.settings import setting
 
 Values = Float[np.ndarray, " rows"]
@@ -28,6 +28,7 @@ _INFINITE = re.compile(r"[-+]?(inf|infinity|∞)", re.IGNORECASE)
 _AFFIXED = re.compile(r"([-+]?)([$€£¥]?) ?(.*?) ?([$€£¥%]?)")
 _DURATION = re.compile(r"(?:([0-9]+) days?,? )?(?:([0-9]+):(?=[0-5][0-9]:))?([0-9]+):([0-5][0-9](?:[.,][0-9]+)?)")
 _DOUBTFUL = re.compile(r"-?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_EVIDENT_POINT = re.compile(rf"{SEPARATOR}-?(?:0\.[0-9]+|[0-9]+\.(?:[0-9]{{1,2}}|[0-9]{{4,}})){SEPARATOR}")
 _PLAIN = {mark: re.compile(rf"-?[0-9]+(?:[{mark}][0-9]+)?") for mark in ".,"}
 _NUMERALS = {mark: f"0123456789+-eE{mark}{SEPARATOR}".encode() for mark in ".,"}
 _SAMPLE = 2000
@@ -98,6 +99,8 @@ def measured(cell: Any, decimal: str) -> tuple[float, str] | None:
 
 def is_numeral(cell: Any) -> bool:
     """Whether a cell is a number under either decimal mark."""
+    if isinstance(cell, str) and _PLAIN["."].fullmatch(cell):
+        return True
     return not means_missing(cell) and any(measured(cell, mark) for mark in ".,")
 
 
@@ -144,6 +147,9 @@ def choose_mark(
 
     `peers` are the columns on the same scale, and `elsewhere` gives the mark of the table's other columns.
     """
+    first = column.cells.blobs[0] if isinstance(column.cells, Packed) and column.cells.blobs else ","
+    if "," not in first and _EVIDENT_POINT.search(f"{SEPARATOR}{first}{SEPARATOR}"):
+        return ".", None
     marked = texts_of(column, True)
     if mark := evident_mark(marked):
         return mark, None
@@ -154,6 +160,7 @@ def choose_mark(
     if others == sign:
         return sign, None
     whole = [value for peer in peers for text in texts_of(peer, False) if (value := parse(text, ".")) is not None]
+    whole += [cell for peer in peers for cell in peer.head(_SAMPLE) if is_number(cell) and cell == cell]
     thousands = _fits_as_thousands(doubtful, sign, whole)
     if others:
         # A file seldom mixes marks, but an instrument's points can stand beside commas that were typed.
@@ -231,6 +238,8 @@ def checked(parsed: Parsed, what: str, place: Callable[[int], str], mark: str, r
             raise InputError(
                 f"{found}, but the decimal mark is {mark!r}. Use one mark throughout, or set {setting('decimal')}."
             )
+        if isinstance(cell, str) and cell.startswith("="):
+            raise InputError(f"{found}, a formula that was never computed. Open the file in a spreadsheet and save it.")
         if isinstance(cell, (datetime.date, np.datetime64)):
             raise InputError(f"{what} has the date {cell} at {place(row)}. Correct it, or turn dates into durations.")
         raise InputError(f"{found}, which is not a number. Correct it, or {remedy(cell)}.")

@@ -16,7 +16,7 @@ import numpy as np
 
 from jaxanova.tables import numbers
 from jaxanova.tables.cells import Column, Mask, as_text, is_missing, loosely, names_identifier
-from jaxanova.tables.coincidence import Reference, decimals
+from jaxanova.tables.coincidence import USUAL, Reference, decimals
 from jaxanova.tables.columns import Columns
 from jaxanova.tables.settings import as_list, rows_setting, rows_text
 
@@ -58,7 +58,7 @@ class _Footer(NamedTuple):
     odds: float  # against these rows being one
     needed: float  # the odds below which they are taken for one
     rows: list[int]
-    matched: bool  # whether any of them holds a statistic
+    signaled: bool  # whether each holds a statistic, and has an odd label or follows a gap
 
 
 def _summary_word(text: str, odd: bool) -> str | None:
@@ -113,7 +113,7 @@ class _Profile:
         if text is None:
             return bool(self.full and self.blank[row] and (self.identifies or not self.numeric))
         if self.numeric or self.unused:
-            return True
+            return self.counts[text] == 1  # repeated, it is a level, as "vehicle" is among doses
         if self.shape and _shape(text) != self.shape and not re.search(r"\d$", text):
             return self.counts[text] == 1 or not self.groups
         lone = self.full and self.groups and self.counts[text] == 1 and _shape(text) != self.shape
@@ -148,10 +148,10 @@ class _Search:
 
     def _signs(self, row: int) -> _Signs:
         texts = self.texts(row)
-        member = any(own.groups and own.full and own.counts[text] > 1 for own, text in texts) or (
+        member = any((own.groups or own.numeric) and own.full and own.counts[text] > 1 for own, text in texts) or (
             len({text for own, text in texts if own.full and not own.numeric}) > 1
         )
-        rare = [(own, text) for own, text in texts if own.counts[text] == 1 or own.numeric]
+        rare = [(own, text) for own, text in texts if own.counts[text] == 1]
         odd = any(own.is_odd(row) for own in self.profiles)
         return _Signs(
             odd=odd,
@@ -198,6 +198,7 @@ class _Search:
         first, gap = self.signs(start), bool(self.after_gap[start]) and self.after_gap[1:start].sum() < 0.3 * start
         data, reference = np.arange(self.size) < start, Reference(self.values[:start])
         odds, rows, evident, seen = 1.0, list[int](), False, set[str]()
+        signaled = True
         for row in range(start, self.size):
             signs = self.signs(row)
             if self._is_note(row, gap or bool(rows)):
@@ -211,9 +212,10 @@ class _Search:
             best = min(sorted(fresh), key=fresh.__getitem__, default=None)
             chance, unlike = fresh[best] if best else 1, reference.is_unlike(self.values[row])
             seen |= {best} if best else set()
+            signaled &= bool(matches.keys() & USUAL) and (gap or signs.odd) and not (signs.named or signs.member)
             if signs.suspect and (signs.odd or signs.title):
                 called = signs.title or (signs.word and signs.odd)
-                plain = bool(called or (gap and (matches or unlike))) and (not signs.member or chance < 0.2)
+                plain = bool(called or gap + bool(matches) + unlike > 1) and (not signs.member or chance < 0.2)
                 odds, evident = odds * chance * (0.5 if plain or matches else 3), evident or plain
             elif best:
                 odds *= chance * (1e3 if signs.named else 0.7 if signs.word else 2 if gap else 5)
@@ -239,7 +241,7 @@ class _Search:
             else 1e-4
         )
         needed *= 0.01 if first.named else 0.1 if first.member and not announced else 1
-        return _Footer(odds, needed, rows, bool(seen))
+        return _Footer(odds, needed, rows, signaled and bool(seen))
 
     def footer(self) -> tuple[list[int], list[int]]:
         """The rows at the end that are no data, and those that may not be."""
@@ -258,7 +260,7 @@ class _Search:
         apart = (
             self.signs(last).odd and not self.signs(last).named and self.after_gap[last] and not self.protected[last]
         )
-        doubtful = (own.rows for own in found if own.matched and own.odds < min(_DOUBT * own.needed, 0.2))
+        doubtful = (own.rows for own in found if own.odds < min(_DOUBT * own.needed, 0.1) or own.signaled)
         return [], next(doubtful, [last] * bool(apart))
 
     def _marks(self, data: Mask) -> dict[int, tuple[str, float]]:

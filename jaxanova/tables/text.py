@@ -202,6 +202,7 @@ def split(content: bytes, delimiter: str, settings: Settings) -> Grid:
         [column_of(None, Packed(own, sizes)) for own in blobs],
         np.concatenate([empty, *(block.numbers for block in blocks)]),
         np.concatenate([empty, *(block.widths for block in blocks)]),
+        re.split(r"\r\n?|\n", content[: 2**16].decode(errors="ignore"), maxsplit=200)[:200],
     ).without_blanks(settings)
     if delimiter == " " and len(grid.numbers) and len(content) < BLOCK_BYTES and not settings.pad_rows:
         _check_alignment(content, grid)

@@ -199,7 +199,7 @@ def _unlike_measures(table: Columns, columns: Sequence[Column]) -> Iterator[Colu
                 for reduce in (np.mean, np.sum)
             )
         )
-        numbering = is_identifier(table, column) or (j == 0 and _running(own))
+        numbering = is_identifier(table, column) or (j == 0 and _running(own) and (len(own) > 10 or (matrix % 1).any()))
         if not table.is_numeric(column) or numbering or summary or _is_code(column, own, varied):
             yield column
 

@@ -52,11 +52,12 @@ def table(rng, footer=None):
         "numbers": [[str(row + 1)] for row in range(n)],
         "codes": [[f"S{row + 1}"] for row in range(n)],
         "names": [[name] for name in names[:n]],
-        "groups": [["abc"[3 * row // n]] for row in range(n)],
+        "groups": [["abc"[min(3, n // 2) * row // n]] for row in range(n)],
+        "doses": [[("5", "10", "max")[min(3, n // 2) * row // n]] for row in range(n)],
         "none": [[]] * n,
     }
-    style = rng.choice(list(styles)[: 4 if width == 1 or footer in ("english", "foreign") else 5])
-    heading = {"groups": ["g"], "none": []}.get(style, ["who"])
+    style = rng.choice(list(styles)[: 5 if width == 1 or footer in ("english", "foreign") else 6])
+    heading = {"groups": ["g"], "doses": ["dose"], "none": []}.get(style, ["who"])
     lines = [",".join([*heading, *(f"x{j}" for j in range(width))]), *map(line, styles[style], x)]
     gap = rng.random() < (0.5 if footer else 0.15)
     if gap:

@@ -90,6 +90,7 @@ def test_missing_marks_and_a_group_called_none(tmp_path):
         ('dose,score,n\na,1,"x\nb,2,y"\nb,3,z\n', "Row 2 has a quote", {"quotes": "ignore"}, ("b", 3)),
         ("dose,score,weight\na,1\nb,2\n", "pad_rows=True", {"pad_rows": True}, ("b", 2)),
         ("dose  score  w\na     1      5\na     2      6\nb            7\n", "Row 4 has an empty cell", None, None),
+        ("dose,score, raw,z\na,1,5,\nb,2,6,\n", "A heading seems to hold ','", None, None),
         (CLEAN + "café,2¹\n", "'2¹' at row 6", None, None),
         (CLEAN + "café,Inf\n", "infinite value at row 6", None, None),
         ("dose,score,score\na,1,2\n", "more than one column called 'score'", None, None),
@@ -99,7 +100,7 @@ def test_missing_marks_and_a_group_called_none(tmp_path):
         (b"PK\x03\x04 cut short", "damaged", None, None),
         (bytes(range(256)), "not text", None, None),
     ],
-    ids=range(21),
+    ids=range(22),
 )
 def test_doubtful_files(tmp_path, content, message, settings, settled):
     with pytest.raises(ja.InputError, match=message):
@@ -194,10 +195,11 @@ def test_value_labels(tmp_path):
         ("dose,score\na,1:02.5\nb,1:00:00\n", [62.5, 3600]),
         ('dose,score,note\na,1,"two\nlines, with, commas\nand, one, more"\nb,2,\n', [1, 2]),
         ('dose,score,note\na,1,5" tall\nb,2,"open\n', [1, 2]),
+        ('"dose"\t"score"\n"3"\t"a"\t1\n"8"\t"b"\t2\n', [1, 2]),
         ("dose,score,notes\na,1\nb,2\n", [1, 2]),
         ("dose,score\n,mg/l\na,1\na,3\nb,2\n", [1, 3, 2]),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_files_that_only_look_doubtful(tmp_path, content, values):
     assert read(tmp_path, content)[1] == values
