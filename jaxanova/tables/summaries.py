@@ -212,10 +212,13 @@ class _Search:
             best = min(sorted(fresh), key=fresh.__getitem__, default=None)
             chance, unlike = fresh[best] if best else 1, reference.is_unlike(self.values[row])
             seen |= {best} if best else set()
-            signaled &= bool(matches.keys() & USUAL) and (gap or signs.odd) and not (signs.named or signs.member)
+            apart = signs.odd or (gap and chance < 0.3)
+            signaled &= bool(matches.keys() & USUAL) and apart and not (signs.named or signs.member)
             if signs.suspect and (signs.odd or signs.title):
                 called = signs.title or (signs.word and signs.odd)
-                plain = bool(called or gap + bool(matches) + unlike > 1) and (not signs.member or chance < 0.2)
+                plain = bool(called or sum(map(bool, (gap, matches, unlike))) > 1) and (
+                    not signs.member or chance < 0.2
+                )
                 odds, evident = odds * chance * (0.5 if plain or matches else 3), evident or plain
             elif best:
                 odds *= chance * (1e3 if signs.named else 0.7 if signs.word else 2 if gap else 5)

@@ -177,3 +177,19 @@ def test_the_wheel_runs_outside_the_checkout_and_keeps_a_cache(tmp_path):
     found = json.loads(subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, check=True).stdout)
     assert [record["verdict"] for record in found] == ["reproduces"] * 2
     assert any((tmp_path / "cache").iterdir())
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+@pytest.mark.parametrize("arguments", [["datasets", "rats"], ["--help"]])
+def test_a_full_disk_is_one_line(arguments):
+    with open("/dev/full", "w") as full:
+        command = [sys.executable, "-m", "jaxanova", *arguments]
+        done = subprocess.run(command, cwd=ROOT, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert (done.returncode, done.stderr.count("\n")) == (2, 1)
+    assert "No space left" in done.stderr
+
+
+def test_roms_limit_is_refused_before_any_test_runs(run, tmp_path, monkeypatch):
+    monkeypatch.setattr("jaxanova.runtime.programs.call", None)
+    (tmp_path / "many.csv").write_text("g,y\n" + "".join(f"{i % 21},{i * i % 17}\n" for i in range(210)))
+    assert "--adjust hochberg" in run("pairwise", "many.csv", "--dv", "y", "--between", "g", "--adjust", "rom")[2]

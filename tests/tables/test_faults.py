@@ -66,7 +66,7 @@ def test_right_pvalues(run, line, pvalues, warning):
     ],
 )
 def test_a_file_its_path_and_its_frame_agree(name, arguments):
-    frame = (pd.read_excel if name.endswith("xlsx") else pd.read_csv)(FAULTS / name)
+    frame = pd.read_excel(FAULTS / name, engine="openpyxl") if name.endswith("xlsx") else pd.read_csv(FAULTS / name)
     for data in (ja.read(FAULTS / name), FAULTS / name, frame):
         expected = 0.013805 if name.startswith("replicate") else 0.026996
         close(column(ja.anova(data, **arguments, method="WJ"), "pvalue"), [expected], rtol=0, atol=1e-6)
