@@ -12,7 +12,7 @@ from jaxanova.reports.cautions import cautions, few_values_for_welch_james
 from jaxanova.reports.report import Report
 from jaxanova.reports.tables import Record, Table, plain, show
 from jaxanova.reports.wording import Analysis, joined, p_text
-from jaxanova.tables.columns import natural_key
+from jaxanova.tables.labels import natural_key
 
 _TITLES = {"anova": "ANOVA", "trend": "Trend test", "scale_test": "Test of equal spread"}
 _FIELDS = ("statistic", "df1", "df2", "pvalue")

@@ -20,7 +20,7 @@ Reducer = Callable[[Values, np.ndarray, np.ndarray], Values]
 
 _BY_NUMPY: dict[str, Reducer] = {
     "mean": lambda x, starts, sizes: np.add.reduceat(x, starts) / sizes,
-    "median": lambda x, starts, sizes: (x[starts + (sizes - 1) // 2] + x[starts + sizes // 2]) / 2,
+    "median": lambda x, starts, sizes: x[starts + (sizes - 1) // 2] / 2 + x[starts + sizes // 2] / 2,
     "sum": lambda x, starts, sizes: np.add.reduceat(x, starts),
     "min": lambda x, starts, sizes: x[starts],
     "max": lambda x, starts, sizes: x[starts + sizes - 1],

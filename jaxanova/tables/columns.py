@@ -1,4 +1,4 @@
-"""The checked table that every source becomes: its columns by name, as numbers or as factors."""
+"""The checked table that every source becomes: its columns by name, and their numbers."""
 
 import collections
 import copy
@@ -6,22 +6,18 @@ import datetime
 import functools
 import itertools
 import re
-from collections.abc import Callable, Collection, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 
-from jaxanova.decisions.layout import MOST_CELLS, Factor
-from jaxanova.errors import InputError, is_number, listing, spelled, unknown
+from jaxanova.errors import InputError, is_number, listing, unknown
 from jaxanova.tables import labels, numbers
-from jaxanova.tables.cells import Categorical, Cells, Codes, Column, Mask, as_text, clean, is_missing, name_key
-from jaxanova.tables.labels import natural_key
+from jaxanova.tables.cells import Column, Mask, as_text, clean, is_missing, name_key
 from jaxanova.tables.numbers import Values
 from jaxanova.tables.settings import Settings, as_list, setting
 
 _SENTINELS = (-9999, -999, -99, 999, 9999)
-_ERRORS = ("#REF!", "#NAME?", "#SPILL!", "#CALC!")
-_MOST_LABELS = 100 * MOST_CELLS
 
 
 class Columns:
@@ -168,7 +164,7 @@ class Columns:
         values = (labels.level_value(mark, self.settings.decimal or ".,") for mark in marks)
         return marks | {value for value in values if value is not None}
 
-    def _missing_codes(self, column: Column) -> set[Any]:
+    def missing_codes(self, column: Column) -> set[Any]:
         named = (column.value_labels or {}).items()
         return self.missing_marks | {code for code, label in named if clean(label) in self.missing_marks}
 
@@ -210,9 +206,9 @@ class Columns:
     def numbers(self, column: Column, peers: Sequence[Column] = (), finite: bool = True) -> Values:
         """NaN is missing. `peers` are the columns that measure the same thing, this one among them."""
         mark, what = self._decimal_mark(column, peers), f"Column {column.name!r}"
-        missing = self._missing_codes(column)
+        missing = self.missing_codes(column)
         parsed = numbers.parse_column(column, mark, missing, stop_at_fault=True)
-        values = numbers.checked(parsed, what, self.place, mark, _declare_missing)
+        values = numbers.checked(parsed, what, self.place, mark, self._remedy)
         if codes := [code for code in missing if is_number(code)]:
             values[np.isin(values, codes)] = np.nan
         if finite:
@@ -223,6 +219,12 @@ class Columns:
             self.warn(f"The durations in {column.name} were taken in seconds{example}.")
         self._note_sentinels(values)
         return values
+
+    def _remedy(self, row: int, cell: Any) -> str:
+        return (
+            f"declare it missing with {setting('na', cell if isinstance(cell, str) else ...)}, "
+            f"or leave the row out with {setting('skip_rows', int(self.row_numbers[row]))}"
+        )
 
     def _note_sentinels(self, values: Values) -> None:
         if not len(values) or not (np.fmin.reduce(values) <= -99 or np.fmax.reduce(values) >= 999):
@@ -236,161 +238,8 @@ class Columns:
                         f"If it means missing, pass {setting('na', code)}."
                     )
 
-    def _label(self, column: Column) -> Callable[[Any], Any]:
-        missing, named = self._missing_codes(column), column.value_labels or {}
-
-        def label(cell: Any) -> Any:
-            cell = cell.item() if isinstance(cell, np.generic) else cell
-            if is_missing(cell) or cell in missing:
-                return None
-            if self.from_file:
-                return named.get(cell) or clean(as_text(cell)) or None
-            return int(cell) if isinstance(cell, float) and cell.is_integer() else cell
-
-        return label
-
-    def _levels(self, column: Column, most: int | None, fill: bool) -> tuple[list[Any], Codes]:
-        """The labels that occur, in the order of the column's own codes if it has any, and each row's, or −1."""
-        try:
-            found = (column if column.merged is None else column.merged).distinct(most)
-        except TypeError:
-            raise InputError(f"Column {column.name!r} must hold one label per row, such as text or a number.") from None
-        if found is None:
-            raise InputError(
-                f"Column {column.name!r} has over {most:,} levels, and a design may have {MOST_CELLS:,} cells. "
-                "Check that it is not a measurement or an identifier."
-            )
-        cells, codes = found
-        blank = np.array([is_missing(cell) for cell in cells], bool)
-        if any(column in self.matches(name) for name in as_list(self.settings.fill_down)):
-            codes = labels.filled_down(codes, blank[codes])
-        elif fill and blank.any() and labels.written_once(np.where(blank[codes], -1, codes)):
-            codes = labels.filled_down(codes, blank[codes])
-            self.warn(f"Each label in {column.name} is written once, and was applied to the empty cells below it.")
-        used = np.flatnonzero(np.bincount(codes, minlength=len(cells))).tolist()
-        if column.value_labels:
-            used.sort(key=lambda code: (isinstance(cells[code], str), is_missing(cells[code]), cells[code] or 0))
-        spelled_as = dict(zip(used, map(self._label(column), (cells[code] for code in used)), strict=True))
-        for shared in labels.alike(used, spelled_as.get) if column.value_labels else []:
-            self.warn(
-                f"In {column.name}, the codes {', '.join(as_text(cells[code]) for code in shared)} have one label, "
-                f"{spelled_as[shared[0]]!r}, and were taken as one level. Relabel them if they differ."
-            )
-        return _recoded([spelled_as.get(code) for code in range(len(cells))], codes, spelled_as.values())
-
-    def _unified(self, name: Any, levels: list[Any], codes: Codes, numeric: bool) -> tuple[list[Any], Codes]:
-        """With one level for the spellings that mean the same. `numeric` says that 01 means 1."""
-        choice, usual = self.settings.similar_labels, {}
-        if marks := [
-            level for level in levels if isinstance(level, str) and (numbers.means_missing(level) or level in _ERRORS)
-        ]:
-            self.warn(
-                f"In {name}, {listing(marks)} was kept as a label. If it means missing, pass {setting('na', marks[0])}."
-            )
-        if choice == "keep":
-            return levels, codes
-        counts = dict(zip(levels, np.bincount(codes + 1, minlength=len(levels) + 1)[1:].tolist(), strict=True))
-
-        def merge(spellings: list[Any]) -> None:
-            usual.update(dict.fromkeys(spellings, max(sorted(spellings, key=str), key=counts.__getitem__)))
-
-        for spellings in labels.same_numbers(levels, self._label_marks):
-            whole = len({re.sub(r"[.,]0*$", "", str(own)) for own in spellings}) == 1
-            same = numeric or whole or choice == "merge"
-            self.warn(
-                f"In {name}, {listing(spellings)} spell one number and were {'joined' if same else 'kept apart'}. "
-                f"If that is wrong, pass {setting('similar_labels', 'keep' if same else 'merge')}."
-            )
-            if same:
-                merge(spellings)
-        for count, spellings in enumerate(labels.alike(level for level in levels if usual.get(level, level) == level)):
-            found = f"{listing(spellings)} differ only by case or spaces"
-            if choice == "merge":
-                merge(spellings)
-            elif self.from_file:
-                rows = " and ".join(self.place(int((codes == levels.index(own)).argmax())) for own in spellings[:2])
-                raise InputError(
-                    f"In column {name!r}, {found} ({rows}). Pass {setting('similar_labels', 'merge')} if they mean "
-                    f"the same, or {setting('similar_labels', 'keep')} if not."
-                )
-            elif count < 3:
-                self.warn(f"In {name}, {found}. They were kept apart; recode them if they mean the same.")
-        merged = [usual.get(once := usual.get(level, level), once) for level in levels]
-        return _recoded(merged, codes, merged) if usual else (levels, codes)
-
-    @property
-    def _label_marks(self) -> str:
-        return self.settings.decimal or ".,"
-
-    def _level_value(self, level: Any) -> float | None:
-        comma = self.settings.delimiter == ";" and "," in str(level) and not self.settings.decimal
-        return labels.level_value(level, ",." if comma else self._label_marks)
-
-    def factor(self, column: Column, most: int | None = _MOST_LABELS, fill: bool = False) -> tuple[Factor, Codes]:
-        """The levels that occur, in order, and each row's position among them or −1.
-
-        `fill` says that every row should have a label, so that empty cells may continue the one above.
-        """
-        levels, codes = self._unified(column.name, *self._levels(column, most, fill), numeric=most is not None)
-        ordered = (
-            column.cells.ordered if isinstance(column.cells, Categorical) else True if column.value_labels else None
-        )
-        if ordered is not None:
-            return Factor(str(column.name), tuple(levels), ordered), codes
-        if all(self._level_value(level) is not None for level in levels):
-            ranked, ordered = sorted(levels, key=lambda level: (self._level_value(level), str(level))), True
-        elif all(isinstance(level, datetime.timedelta) for level in levels):
-            ranked, ordered = sorted(levels), True
-        else:
-            ranked, ordered = sorted(levels, key=natural_key), not any(isinstance(own, str) for own in levels)
-        levels, codes = _recoded(levels, codes, ranked)
-        if column.order_lost:
-            ordered = not (np.diff(codes[codes >= 0]) <= 0).all()
-        return Factor(str(column.name), tuple(levels), ordered), codes
-
-    def identifiers(self, column: Column) -> tuple[np.ndarray, Codes]:
-        """The names in a column of subjects, in any order, and each row's position among them or −1."""
-        if len(self) > _MOST_LABELS and not self.missing_marks:
-            if found := labels.short_identifiers(column):
-                return found
-            if isinstance(column.cells, np.ndarray) and column.cells.dtype.kind in "iu" and not column.value_labels:
-                return (names := np.unique(column.cells)), names.searchsorted(column.cells)
-        levels, codes = self._unified(column.name, *self._levels(column, None, fill=True), numeric=False)
-        return np.fromiter(levels, object, len(levels)), codes
-
-    def note_lost_order(self, column: Column, factor: Factor) -> None:
-        if column.order_lost:
-            self.warn(
-                f"The levels of {column.name} had an order that the file does not record, so they were sorted: "
-                f"{listing(factor.levels)}. Another order is given as in {spelled('order', list(factor.levels[::-1]))}."
-            )
-
-
-def as_grades(cells: Cells, missing: Collection[Any] = ()) -> tuple[tuple[Any, ...], Values] | None:
-    """The levels of a column of ordered text, and each row's position among them."""
-    if (
-        not isinstance(cells, Categorical)
-        or not cells.ranked
-        or all(map(numbers.is_numeral, set(cells.levels) - {*missing}))
-    ):
-        return None
-    kept = np.array([level not in missing for level in cells.levels], bool)
-    positions = np.append(np.where(kept, np.cumsum(kept) - 1, np.nan), np.nan)
-    return tuple(itertools.compress(cells.levels, kept)), positions[cells.codes]
-
 
 def _is_truth_or_clock(cell: Any) -> bool:
     if isinstance(cell, str):
         return ":" in cell or cell.casefold() in ("true", "false")
     return isinstance(cell, (bool, datetime.time))
-
-
-def _declare_missing(cell: Any) -> str:
-    return f"declare it missing with {setting('na', cell if isinstance(cell, str) else ...)}"
-
-
-def _recoded(old: Sequence[Any], codes: Codes, order: Any) -> tuple[list[Any], Codes]:
-    """The levels in `order`, and codes into `old` as codes into them. None and −1 are missing."""
-    levels = [level for level in dict.fromkeys(order) if level is not None]
-    position = {level: place for place, level in enumerate(levels)}
-    return levels, np.array([*(position.get(level, -1) for level in old), -1], np.int32)[codes]

@@ -15,7 +15,8 @@ from jaxanova.tables import frames, wide
 from jaxanova.tables.aggregation import Aggregate, as_aggregate
 from jaxanova.tables.cells import Categorical, Column, is_missing
 from jaxanova.tables.checked import Design, check_levels, check_order, finish, grades_refused, level_order
-from jaxanova.tables.columns import Columns, as_grades
+from jaxanova.tables.columns import Columns
+from jaxanova.tables.factors import as_grades
 from jaxanova.tables.labels import alike
 from jaxanova.tables.rows import Rows, by_subject, members, select_rows
 from jaxanova.tables.selection import Selection, left_out

@@ -1,5 +1,6 @@
 """Many outcomes that share one design."""
 
+import datetime
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,7 +12,8 @@ from jaxanova.tables import frames, wide
 from jaxanova.tables.aggregation import as_aggregate
 from jaxanova.tables.cells import Column, column_of
 from jaxanova.tables.checked import Design, check_levels, finish
-from jaxanova.tables.columns import Columns, as_grades
+from jaxanova.tables.columns import Columns
+from jaxanova.tables.factors import as_grades
 from jaxanova.tables.rows import by_subject, members, select_rows
 from jaxanova.tables.selection import Selection
 from jaxanova.tables.settings import Settings, as_list
@@ -51,6 +53,13 @@ def _matched(y: Any, given: Any, warnings: list[str]) -> Any:
     if own.is_unique and index.isin(own).all():
         warnings.append("The labels were matched to the observations by their index, not by position.")
         return given.loc[index]
+    if (
+        not (own.is_unique and index.is_unique)
+        and len(own) == len(index)
+        and "RangeIndex" in (type(own).__name__, type(index).__name__)
+    ):
+        warnings.append("An index repeats, so the labels and the outcomes were paired by position.")
+        return given
     if own.isin(index).any():
         if len(own) == len(index) or not own.is_unique:
             raise InputError(
@@ -63,11 +72,20 @@ def _matched(y: Any, given: Any, warnings: list[str]) -> Any:
     return given
 
 
+def _is_duration(column: Column) -> bool:
+    """Such a column is more often a note on the session than an outcome, so it is tested only by name."""
+    if isinstance(column.cells, np.ndarray) and column.is_typed:
+        return column.cells.dtype.kind == "m"
+    return any(isinstance(cell, datetime.timedelta) for cell in column.head(5))
+
+
 def _default_features(table: Columns, others: list[Column]) -> list[Column]:
     spare = [
         column for column in table.columns if column not in others and (column.headed or not table.is_empty(column))
     ]
-    numeric = [column for column in spare if not column.is_index and table.is_numeric(column)]
+    numeric = [
+        column for column in spare if not column.is_index and table.is_numeric(column) and not _is_duration(column)
+    ]
     found = [column for column in numeric if column.headed and not wide.is_identifier(table, column)]
     tested = set(numeric)
     if words := [column.name for column in spare if column not in tested and not column.is_index]:

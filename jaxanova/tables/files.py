@@ -14,14 +14,15 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from jaxanova.errors import InputError
+from jaxanova.errors import InputError, listing
 from jaxanova.tables import frames, text
 from jaxanova.tables.cells import Column, clean, column_of
 from jaxanova.tables.columns import Columns
 from jaxanova.tables.encodings import as_utf8
-from jaxanova.tables.grid import Grid
+from jaxanova.tables.grid import Grid, likeness_to_data
 from jaxanova.tables.headers import named_columns, with_headings, without_subheaders
 from jaxanova.tables.limits import MOST_BYTES, MOST_CELLS, check_size, import_extra
+from jaxanova.tables.numbers import is_numeral
 from jaxanova.tables.settings import Settings, rows_text, setting
 from jaxanova.tables.summaries import without_summaries
 from jaxanova.tables.workbooks import Workbook
@@ -39,9 +40,18 @@ def source_of(columns: Sequence[Column], settings: Settings, warnings: Sequence[
     """For columns that come with their names."""
     row_numbers = np.arange(len(columns[0]) if columns else 0, dtype=np.int32) + from_file
     columns = with_headings(columns)
+    measured = [column for column in columns[:20] if not column.is_index]
+    header = [column.name for column in measured]
 
     def table(named: Sequence[Any]) -> Columns:
         whole = Columns(columns, row_numbers, settings, list(warnings), from_file)
+        if all(isinstance(name, str) for name in header) and any(map(is_numeral, header)):
+            rows = list(zip(*(column.head(200) for column in measured), strict=True))
+            if likeness_to_data(header, rows) > 1:
+                whole.warn(
+                    f"The column names {listing(header, 4)} look like data. If the table comes from a file without "
+                    f"a header, its first row is lost: open that file with {setting('header', False)}."
+                )
         if (skipped := settings.lists("skip_rows", row_numbers)).any():
             whole.warn(f"Skipped {rows_text(row_numbers[skipped].tolist())}, as asked.")
             whole = whole.take(~skipped, for_good=True)

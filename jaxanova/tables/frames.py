@@ -148,7 +148,7 @@ def numbers_of(cells: Cells, what: str, warnings: list[str], finite: bool = True
     parsed = numbers.parse_column(column, ".", stop_at_fault=True)
     if any(isinstance(cell, (list, tuple, np.ndarray)) for _, cell in parsed.faults[:1]):
         raise InputError(f"{what} must be a flat list of numbers.")
-    found = numbers.checked(parsed, what, place, ".", lambda _: "mark it as missing")
+    found = numbers.checked(parsed, what, place, ".", lambda *_: "or mark it as missing")
     warnings += ["The durations were taken in seconds."] * (numbers.SECONDS in parsed.units)
     if finite:
         numbers.check_finite(found, what, place)
@@ -180,11 +180,11 @@ def aligned(named: Mapping[Any, Any], warnings: list[str]) -> dict[Any, Any]:
         return dict(named)
     one_length = len({len(values) for values in named.values()}) == 1
     counted = any(list(index) == list(range(len(index))) for index in indexes.values())
-    if (
-        not all(index.is_unique for index in indexes.values())
-        or len(indexes) < len(named)
-        or (union != common and one_length and counted)
-    ):
+    unique = all(index.is_unique for index in indexes.values())
+    if one_length and counted and not unique:
+        warnings.append(f"The indexes of {listing(indexes)} repeat, so their values were paired by position.")
+        return dict(named)
+    if not unique or len(indexes) < len(named) or (union != common and one_length and counted):
         raise InputError(
             f"The indexes of {listing(indexes)} differ, so it is unclear which values belong together. Give them "
             "one index, with reindex, or pass .to_numpy() of each to pair them by position."

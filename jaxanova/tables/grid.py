@@ -107,27 +107,29 @@ def _digits(cell: Any) -> int:
     return len(found[1]) if found else 0
 
 
-def likeness_to_data(header: Sequence[Any], rows: Sequence[Row]) -> int:
+def likeness_to_data(header: Sequence[Any], rows: Sequence[Sequence[Any]]) -> int:
     """0 for a header; 1 if it could be the first row of data, as doses could; 2 if it probably is."""
-    headings, precise, recurs = [], [], False
+    headings, alike, recurs = [], [], False
+    rows = [cells for cells in rows[:200] if cells != header]
     for place, cell in enumerate(header[:50]):
-        below = [cells[place] for _, cells in rows[:200] if place < len(cells) and not means_missing(cells[place])]
+        below = [cells[place] for cells in rows if place < len(cells) and not means_missing(cells[place])]
         if means_missing(cell) or not below:
             continue
         if not mostly_numbers(below):
             recurs |= cell in below
+            if not re.search("[0-9]", str(cell)) and all(re.search("[0-9]", str(own)) for own in below):
+                return 0
         elif not is_numeral(cell):
             return 0
         else:
-            value, *values = ((measured(own, ".") or measured(own, ",") or (np.nan,))[0] for own in (cell, *below))
-            low, high = np.nanmin(values), np.nanmax(values)
+            value, *values = (found[0] for own in (cell, *below) if (found := measured(own, ".") or measured(own, ",")))
+            as_precise = _digits(cell) >= np.median([_digits(own) for own in below]) - (_digits(cell) > 0)
             headings.append(value)
-            like = _digits(cell) >= np.median([_digits(own) for own in below]) - (_digits(cell) > 0)
-            precise.append(like and 2 * low - high <= value <= 2 * high - low)
-    if not headings or not (recurs or 2 * sum(precise) > len(precise)):
+            alike.append(as_precise and 2 * min(values) - max(values) <= value <= 2 * max(values) - min(values))
+    if not headings or not (recurs or 2 * sum(alike) > len(alike)):
         return 0
-    steps = np.diff(headings)
-    in_order = len(steps) > 0 and ((steps > 0).all() or (steps < 0).all())
-    whole = all(value == round(value) for value in headings if np.isfinite(value))
-    ruled = in_order and (whole or all(round(value * 100) % 5 == 0 for value in headings if np.isfinite(value)))
-    return 2 if recurs or not (ruled or (whole and len(set(headings)) == len(headings) > 1)) else 1
+    # Doses and times are round numbers or run in order, and none comes twice.
+    in_order = headings in (sorted(headings), sorted(headings, reverse=True))
+    round_numbers = all(value % 1 == 0 or f"{value:.1g}" == f"{value:g}" or value * 4 % 1 == 0 for value in headings)
+    planned = len(set(headings)) == len(headings) > 1 and (round_numbers or (in_order and len(headings) > 2))
+    return 1 if planned else 2

@@ -19,7 +19,9 @@ from jaxanova.tables.summaries import without_summaries
 _MOST_HEADER_ROWS = 6
 _REMARKS = re.compile(r"(notes?|comments?|remarks?|memo|flags?)$")
 # A measurement that failed or fell outside an instrument's range, which is data and no heading.
-_READING = re.compile(r"(?i)[<>≤≥~#]|-?[0-9][^A-Za-z]*$|(n\.?d\.?|b[dq]l|b?l?lo[dq]|tntc|err(or)?|oor|ovrflw)$")
+_READING = re.compile(
+    r"(?i)[<>≤≥~=]|#[A-Z/0]+[!?]|-?[0-9][^A-Za-z]*$|(n\.?d\.?|b[dq]l|b?l?lo[dq]|tntc|err(or)?|oor|ovrflw)$"
+)
 
 
 def _is_subheader(cells: Sequence[Any], columns: Sequence[list[Any]], heading_of: Sequence[Any]) -> bool:
@@ -190,7 +192,10 @@ def named_columns(grid: Grid, named: Sequence[Any], settings: Settings, notes: S
     ]
     table = Columns(with_headings(columns), body.numbers, settings, warnings, from_file=True)
     if settings.header and not settings.header_row:
-        table.header_doubt = (likeness_to_data(header, grid.head[start:]), int(grid.numbers[start - 1]))
+        table.header_doubt = (
+            likeness_to_data(header, [cells for _, cells in grid.head[start:]]),
+            int(grid.numbers[start - 1]),
+        )
     table = without_summaries(without_subheaders(table), named, grid.numbers)
     if settings.header:
         widths = (

@@ -225,8 +225,10 @@ def parse_column(column: Column, mark: str, missing: Collection[Any] = (), stop_
     return parsed
 
 
-def checked(parsed: Parsed, what: str, place: Callable[[int], str], mark: str, remedy: Callable[[Any], str]) -> Values:
-    """The values, unless a cell is no number or is in another unit. `remedy` says how to call a cell missing."""
+def checked(
+    parsed: Parsed, what: str, place: Callable[[int], str], mark: str, remedy: Callable[[int, Any], str]
+) -> Values:
+    """The values, unless a cell is no number or is in another unit. `remedy` gives the other ways out."""
     units, faults = parsed.units, parsed.faults
     if TRUTH in units and len(units) > 1 and not faults:
         present = parsed.values[~np.isnan(parsed.values)]
@@ -242,7 +244,7 @@ def checked(parsed: Parsed, what: str, place: Callable[[int], str], mark: str, r
             raise InputError(f"{found}, a formula that was never computed. Open the file in a spreadsheet and save it.")
         if isinstance(cell, (datetime.date, np.datetime64)):
             raise InputError(f"{what} has the date {cell} at {place(row)}. Correct it, or turn dates into durations.")
-        raise InputError(f"{found}, which is not a number. Correct it, or {remedy(cell)}.")
+        raise InputError(f"{found}, which is not a number. Correct it, {remedy(row, cell)}.")
     signs = units.keys() - {"", TRUTH}
     if len(signs) > 1 or (signs & {"%", SECONDS} and "" in units):
         row, cell = units[max(signs)]

@@ -13,6 +13,7 @@ from jaxanova.tables.aggregation import Aggregate
 from jaxanova.tables.cells import Codes, Column, Mask
 from jaxanova.tables.checked import check_order, level_order
 from jaxanova.tables.columns import Columns
+from jaxanova.tables.factors import factor_of, identifiers_of, note_lost_order
 from jaxanova.tables.selection import Selection, left_out
 from jaxanova.tables.settings import setting
 
@@ -59,13 +60,13 @@ def select_rows(
     selection: Selection,
 ) -> Rows:
     """`columns` hold factors, and `spread` are the factors whose levels are columns."""
-    coded = {column: table.factor(column, fill=True) for column in columns}
+    coded = {column: factor_of(table, column, fill=True) for column in columns}
     own = {factor.name: factor for factor in (*(factor for factor, _ in coded.values()), *spread)}
     if len(own) < len(columns) + len(spread):
         raise InputError("Two factors have one name. Rename one of them.")
     if isinstance(order, Mapping):
         order = {key if key in own else str(table.column(key).name): levels for key, levels in order.items()}
-    people = None if subject is None else table.identifiers(subject)
+    people = None if subject is None else identifiers_of(table, subject)
     filters, spare = {factor.name: (factor, codes) for factor, codes in coded.values()}, []
     if subject is not None and people is not None and selection.rules:
         names = people[0].astype(str) if people[0].dtype.kind == "S" else people[0]
@@ -74,7 +75,7 @@ def select_rows(
     named = {}
     for name in selection.names:
         if name not in own and str((column := table.column(name)).name) not in filters:
-            filters[str(column.name)] = table.fresh().factor(column, most=None)
+            filters[str(column.name)] = factor_of(table.fresh(), column, most=None)
         named[name] = own[name] if name in own else filters[str(column.name)][0]
     kept, selected = selection.apply(list(own.values()), named, spare), None
     for name, (places, unlabeled) in kept.items():
@@ -100,7 +101,7 @@ def select_rows(
     for column, (factor, codes) in coded.items():
         ordered, places = level_order(factor, order, present[factor.name])
         if column.order_lost and factor.name not in (order or {}):
-            table.note_lost_order(column, ordered)
+            note_lost_order(table, column, ordered)
         positions = np.full(len(factor.levels) + 1, -1, np.int32)
         positions[places] = np.arange(len(places))
         coded[column] = (ordered, positions[codes])

@@ -15,9 +15,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxanova.tables import numbers
-from jaxanova.tables.cells import Column, Mask, as_text, is_missing, loosely, names_identifier
+from jaxanova.tables.cells import Column, Mask
 from jaxanova.tables.coincidence import USUAL, Reference, decimals
 from jaxanova.tables.columns import Columns
+from jaxanova.tables.profiles import Profile, shape_of
 from jaxanova.tables.settings import as_list, rows_setting, rows_text
 
 # Of a longer table only the end is searched, and by labels and gaps alone.
@@ -67,73 +68,8 @@ def _summary_word(text: str, odd: bool) -> str | None:
     return found[0].casefold() if found and len(text) < 40 else None
 
 
-def _shape(text: str) -> str:
-    return re.sub(r"[^\W\d]+", "a", re.sub(r"\d+", "0", text))
-
-
-class _Profile:
-    """What a column is like, judged by its majority."""
-
-    def __init__(self, column: Column, table: Columns, first: bool) -> None:
-        self.texts: dict[int, str] = {}
-        cells = [] if column.is_typed else column.tolist()
-        marked = (cell for cell in cells[:200] if isinstance(cell, str) and ("." in cell or "," in cell))
-        mark = table.settings.decimal or numbers.evident_mark(marked) or (table.evident_mark if cells else None) or "."
-        parsed = numbers.parse_column(column, mark, table.missing_marks)
-        self.values = np.where(np.isfinite(parsed.values) & (abs(parsed.values) < 1e100), parsed.values, np.nan)
-        self.values[np.isin(self.values, [mark for mark in table.missing_marks if not isinstance(mark, str)])] = np.nan
-        self.blank = np.isnan(self.values)
-        for row in np.flatnonzero(self.blank).tolist() if cells else []:
-            if not is_missing(cells[row]):
-                self.blank[row] = False
-                self.texts[row] = as_text(cells[row])
-        words = {row for row, text in self.texts.items() if not numbers.means_missing(text)}
-        upper = max(len(self.values) // 2, min(len(self.values), 2))
-        self.numeric = (~np.isnan(self.values[:upper])).sum() > sum(row < upper for row in words)
-        if self.numeric:
-            self.texts = {
-                row: text for row, text in self.texts.items() if row in words and text not in table.missing_marks
-            }
-        self.mark, self.counts = mark, collections.Counter(self.texts.values())
-        self.full = not self.blank[:upper].any()
-        self.unused = bool(self.blank[:upper].all()) and (first or not column.headed)
-        top = self.values[:upper][~np.isnan(self.values[:upper])]
-        whole = self.numeric and bool((top == np.round(top)).all())
-        running = whole and len(top) > 2 and (np.diff(top) == 1).mean() > 0.6
-        self.identifies = whole and (names_identifier(column.name) or (running and (first or not column.headed)))
-        labels = [text for row, text in self.texts.items() if row < upper]
-        self.groups = not self.numeric and 2 * sum(self.counts[text] > 1 for text in labels) > len(labels)
-        shapes = collections.Counter(map(_shape, labels[:200])).most_common(1)
-        self.shape = (
-            shapes[0][0] if shapes and "0" in shapes[0][0] and shapes[0][1] >= 0.8 * len(labels[:200]) else None
-        )
-
-    def is_odd(self, row: int) -> bool:
-        text = self.texts.get(row)
-        if text is None:
-            return bool(self.full and self.blank[row] and (self.identifies or not self.numeric))
-        if self.numeric or self.unused:
-            return self.counts[text] == 1  # repeated, it is a level, as "vehicle" is among doses
-        if self.shape and _shape(text) != self.shape and not re.search(r"\d$", text):
-            return self.counts[text] == 1 or not self.groups
-        lone = self.full and self.groups and self.counts[text] == 1 and _shape(text) != self.shape
-        return lone and loosely(text) not in self.levels
-
-    @functools.cached_property
-    def levels(self) -> set[str]:
-        return {loosely(text) for text, count in self.counts.items() if count > 1}
-
-    def is_name(self, row: int) -> bool:
-        """Whether the cell names one more subject, as S11 does after S10."""
-        if self.identifies:
-            value, earlier = self.values[row], self.values[:row]
-            top = np.fmax.reduce(earlier, initial=-np.inf)
-            return bool(value % 1 == 0 and value not in earlier and value <= top + max(3, 0.1 * abs(top)))
-        return not self.groups and row in self.texts and _shape(self.texts[row]) == self.shape
-
-
 class _Search:
-    def __init__(self, profiles: Sequence[_Profile], after_gap: Mask, protected: Mask) -> None:
+    def __init__(self, profiles: Sequence[Profile], after_gap: Mask, protected: Mask) -> None:
         self.profiles, self.after_gap, self.protected, self.size = profiles, after_gap, protected, len(after_gap)
         self.measures = [own for own in profiles if own.numeric and not own.identifies]
         self.values = np.array([own.values for own in self.measures]).reshape(-1, self.size).T
@@ -143,7 +79,7 @@ class _Search:
                     self.values[row, j] = value if math.isfinite(value) else np.nan
         self.signs = functools.cache(self._signs)
 
-    def texts(self, row: int) -> list[tuple[_Profile, str]]:
+    def texts(self, row: int) -> list[tuple[Profile, str]]:
         return [(own, own.texts[row]) for own in self.profiles if row in own.texts]
 
     def _signs(self, row: int) -> _Signs:
@@ -282,7 +218,7 @@ class _Search:
             most = max(own.counts.values(), default=0)
             kinds = {}
             for text, count in own.counts.items():
-                odd = own.numeric or (own.groups and 3 * count <= most) or (own.shape and _shape(text) != own.shape)
+                odd = own.numeric or (own.groups and 3 * count <= most) or (own.shape and shape_of(text) != own.shape)
                 if (word := _summary_word(text, bool(odd))) and 3 * count <= self.size:
                     kinds[text] = (word, 0.02 if odd or _TITLE.fullmatch(text) else 1e-3)
                 elif odd and (own.full or own.numeric):
@@ -298,10 +234,10 @@ class _Search:
 
     def subtotals(self, data: Mask) -> list[int]:
         """Summaries within the table: under each group, or above all of them."""
-        if not (marks := self._marks(data)):
-            return []
-        plain = data.copy()
+        marks, plain = self._marks(data), data.copy()
         plain[list(marks)] = False
+        if not marks or plain.sum() < 2:
+            return []
         everything, positions = Reference(self.values[plain]), np.arange(self.size)
         runs = [
             [row for _, row in run] for _, run in itertools.groupby(enumerate(marks), lambda pair: pair[1] - pair[0])
@@ -357,7 +293,7 @@ def without_summaries(table: Columns, named: Sequence[Any], all_rows: np.ndarray
         return table
     row_numbers, window = table.row_numbers[start:], np.arange(len(table)) >= start
     with np.errstate(all="ignore"):
-        profiles = [_Profile(own.take(window) if start else own, table, not j) for j, own in enumerate(columns)]
+        profiles = [Profile(own.take(window) if start else own, table, not j) for j, own in enumerate(columns)]
         empty = np.all([own.blank for own in profiles], 0)
         after_gap = np.append(False, empty[:-1])
         if all_rows is not None:
@@ -367,7 +303,7 @@ def without_summaries(table: Columns, named: Sequence[Any], all_rows: np.ndarray
         rows = np.flatnonzero(~empty | (all_rows is not None))
         if len(rows) < len(empty):
             window[start:] = ~empty
-            profiles = [_Profile(own.take(window), table, not j) for j, own in enumerate(columns)]
+            profiles = [Profile(own.take(window), table, not j) for j, own in enumerate(columns)]
         if len(rows) < 2:
             return table
         search = _Search(profiles, after_gap[rows], table.settings.lists("keep_rows", row_numbers[rows]))

@@ -11,6 +11,7 @@ from jaxanova.datasets import Dataset
 from jaxanova.errors import InputError, checks_arguments, listing
 from jaxanova.tables import frames
 from jaxanova.tables.columns import Columns
+from jaxanova.tables.factors import factor_of
 from jaxanova.tables.files import Source, open_file, source_of
 from jaxanova.tables.settings import Rows, Settings, as_list
 
@@ -48,7 +49,7 @@ class Table:
         column = table.column(name)
         if table.is_numeric(column) and not column.value_labels and column.merged is None:
             return table.numbers(column, finite=False)
-        factor, codes = table.factor(column, most=None)
+        factor, codes = factor_of(table, column, most=None)
         levels = [*factor.levels, None]
         return [levels[code] for code in codes.tolist()]
 

@@ -182,7 +182,10 @@ def is_identifier(table: Columns, column: Column) -> bool:
     if not names_identifier(column.name) and name_key(column.name) not in ("x", "unnamed:0"):
         return False
     values = parse_column(column, ".").values
-    return _running(values) or (names_identifier(column.name) and bool((np.nan_to_num(values) % 1 == 0).all()))
+    # Counts may be called "number" or "trials", but they repeat.
+    distinct = len(np.unique(values)) == len(values) or re.search("id$|^subj|^partic", name_key(column.name))
+    whole = (np.nan_to_num(values) % 1 == 0).all()
+    return _running(values) or bool(names_identifier(column.name) and whole and distinct)
 
 
 def _unlike_measures(table: Columns, columns: Sequence[Column]) -> Iterator[Column]:

@@ -17,6 +17,7 @@ import pytest
 import jaxanova as ja
 from jaxanova.tables import limits, text
 from jaxanova.tables.design import read_design
+from jaxanova.tables.factors import factor_of
 from jaxanova.tables.table import columns_of
 from tests.support import ROOT
 
@@ -30,7 +31,7 @@ def read(path, content=None, **settings):
         path = path / "data.csv"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
     table = columns_of(ja.read(path, **settings), ["dose", "score"])
-    factor, codes = table.factor(table.column("dose"))
+    factor, codes = factor_of(table, table.column("dose"))
     return [[*factor.levels, None][code] for code in codes], table.numbers(table.column("score")).tolist(), table
 
 
@@ -121,7 +122,7 @@ def test_binary_formats(tmp_path):
     for suffix in ("xlsx", "parquet", "sav", "dta"):
         *found, table = read(tmp_path / f"a.{suffix}")
         assert tuple(found) == EXPECTED
-        assert table.factor(table.column("dose"))[0].levels == (
+        assert factor_of(table, table.column("dose"))[0].levels == (
             ("café", "None") if suffix == "xlsx" else ("None", "café")
         )
     assert read(tmp_path / "a.xlsx")[2].place(0) == "row 4"
@@ -168,7 +169,7 @@ def test_categories_and_decimals_in_parquet_and_arrow():
     for source in (frame.to_parquet(), decimals.to_parquet(), feather.getvalue(), pa.Table.from_pandas(frame)):
         _, values, table = read(io.BytesIO(source) if isinstance(source, bytes) else source)
         assert values == [0, 5, 100, 5]
-        assert table.factor(table.column("dose"))[0] == ("dose", ("30", "20", "10"), True)
+        assert factor_of(table, table.column("dose"))[0] == ("dose", ("30", "20", "10"), True)
 
 
 def test_an_order_that_parquet_lost_is_not_guessed():

@@ -163,6 +163,16 @@ def test_refusals(arguments, message):
         read_design(TRIALS, **arguments)
 
 
+@pytest.mark.parametrize("header", ["0.01,0.03,0.1,0.3", "1,2,3,4", "0.5,0.1,2,1"])
+def test_doses_are_headings(header):
+    assert len(read_design(text(header), groups=header.split(",")).cells[0]) == 6
+
+
+def test_a_frame_that_lost_its_first_row_to_the_header_is_noticed():
+    frame = pd.read_csv(io.StringIO(pd.DataFrame(X).to_csv(header=False, index=False)))
+    assert "look like data" in read_design(frame).warnings[0]
+
+
 def test_colons_in_levels_leave_every_cell_its_own_name():
     factors = [Factor("a", ("x", "x:y")), Factor("b", ("y:z", "z"))]
     assert Layout.combinations(factors) == ['x:"y:z"', "x:z", '"x:y":"y:z"', '"x:y":z']
