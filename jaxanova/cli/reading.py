@@ -7,6 +7,7 @@ from jaxanova.errors import InputError
 
 if TYPE_CHECKING:
     from jaxanova.tables.columns import Columns
+    from jaxanova.tables.table import Table
 
 COLUMN_FLAGS = ("dv", "between", "within", "groups", "features")
 
@@ -37,10 +38,10 @@ def _levels(table: "Columns", items: list[str], factors: list[Any]) -> dict[str 
     return found
 
 
-def read_table(flags: dict[str, Any]) -> "Columns | None":
+def read_table(flags: dict[str, Any]) -> "Table | None":
     """The file's table, if there is a file. The flags of reading are taken out, and the others made ready."""
     from jaxanova.tables.settings import Settings
-    from jaxanova.tables.table import columns_of
+    from jaxanova.tables.table import columns_of, for_one_analysis
 
     reading = {field.name: flags.pop(field.name) for field in dataclasses.fields(Settings) if field.name in flags}
     if "file" not in flags:
@@ -61,4 +62,4 @@ def read_table(flags: dict[str, Any]) -> "Columns | None":
     factors = [*flags["within"]] if isinstance(flags.get("within"), dict) else []
     for flag in flags.keys() & {"select", "exclude"}:
         flags[flag] = _levels(table, flags[flag], [*factors, "group", "within"])
-    return table
+    return for_one_analysis(table)

@@ -20,6 +20,10 @@ from jaxanova.tables.settings import Settings, as_list, setting
 _SENTINELS = (-9999, -999, -99, 999, 9999)
 
 
+def header_advice() -> str:
+    return f"If there is no header, pass {setting('header', False)} and call the columns 1, 2, 3 and so on"
+
+
 class Columns:
     """Columns of one length. What is guessed or left out while they are read is added to `warnings`.
 
@@ -68,7 +72,7 @@ class Columns:
         return np.strings.add(b"row ", self.row_numbers.astype(f"S{len(str(self.row_numbers.max(initial=0)))}"))
 
     def fresh(self) -> "Columns":
-        """For one analysis, whose warnings are its own."""
+        """For a look whose warnings are not to be reported."""
         table = copy.copy(self)
         table.warnings = list(self.warnings)
         return table
@@ -115,14 +119,13 @@ class Columns:
 
     def check_header(self) -> None:
         doubt, row = self.header_doubt
-        advice = f"If there is no header, pass {setting('header', False)} and call the columns 1, 2, 3 and so on"
         if doubt > 1:
             raise InputError(
-                f"Row {row} looks like data, not like column names. {advice}; "
+                f"Row {row} looks like data, not like column names. {header_advice()}; "
                 f"if it is the header, pass {setting('header_row', row)}."
             )
         if doubt:
-            self.warn(f"The numbers in row {row} were taken as column names. {advice}.")
+            self.warn(f"The numbers in row {row} were taken as column names. {header_advice()}.")
 
     def column(self, name: Any) -> Column:
         self.check_header()
@@ -142,7 +145,7 @@ class Columns:
             name,
             self.names,
             f"The file's columns are {listing(self.names, 24)}. "
-            + f"If it has no header, pass {setting('header', False)} and call the columns 1, 2, 3 and so on. " * numeric
+            + f"{header_advice()}. " * numeric
             + f"If that looks wrong, set {setting('header_row')}, {setting('delimiter')} or {setting('encoding')}.",
         )
 

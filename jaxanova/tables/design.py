@@ -18,6 +18,7 @@ from jaxanova.tables.checked import Design, check_levels, check_order, finish, g
 from jaxanova.tables.columns import Columns
 from jaxanova.tables.factors import as_grades
 from jaxanova.tables.labels import alike
+from jaxanova.tables.limits import return_freed_memory
 from jaxanova.tables.rows import Rows, by_subject, members, select_rows
 from jaxanova.tables.selection import Selection, left_out
 from jaxanova.tables.settings import as_list, setting
@@ -286,6 +287,36 @@ def _ungrouped(data: Any, dv: Any, between: Any, within: Any, subject: Any) -> t
     return frame, dv, list(dict.fromkeys([*keys, *as_list(between)]))
 
 
+def _design(data: Any, dv: Any, between: Any, within: Any, subject: Any, groups: Any, request: _Request) -> Design:
+    within = None if within is False else within
+    if isinstance(data, Dataset) and (dv, between, subject) == (data.dv, data.between, None):
+        dv = between = None
+    if frames.is_grouped(data):
+        data, dv, between = _ungrouped(data, dv, between, within, subject)
+    if frames.is_series(data) and dv is None and (between is not None or within not in (None, True)):
+        dv = "value" if data.name is None else data.name
+    unnamed = dv is None and between is None and subject is None
+    if groups is not None and not (unnamed and within is None):
+        raise InputError("groups names one column per group, so leave out dv, between, within and subject.")
+    if unnamed and (within is None or within is True) and not is_table(data):
+        if groups is not None:
+            request.selection.rules.append((True, None, as_list(groups)))
+        return _from_vectors(data, within is True, request)
+    if within is True and dv is not None:
+        raise InputError("With dv, within names the column of conditions. For a column per condition, leave dv out.")
+    repeated = next(iter(within.values())) if isinstance(within, Mapping) and len(within) == 1 else within
+    repeated = [] if repeated is True or isinstance(repeated, Mapping) else repeated
+    table = columns_of(data, [name for own in (dv, between, repeated, subject, groups) for name in as_list(own)])
+    if unnamed and within is None:
+        if groups is None:
+            groups = wide.every_measure(table, [], "groups")
+            if len(groups) > 1 and not request.single:
+                table.warn("Each column was taken as an independent group. If rows are subjects, pass within=True.")
+        return _from_group_columns(table, as_list(groups), request)
+    titles = list(data.columns.names) if frames.library(data) == "pandas" and frames.is_frame(data) else []
+    return _from_rows(table, as_list(dv), as_list(between), within, subject, titles, request)
+
+
 def read_design(
     data: Any,
     dv: Any = None,
@@ -303,31 +334,7 @@ def read_design(
 ) -> Design:
     """`single` allows one group, for describing it. `grades` allows an outcome of ordered text."""
     request = _Request(order, Selection(select, exclude), as_aggregate(aggregate), single, grades)
-    within = None if within is False else within
-    if isinstance(data, Dataset) and (dv, between, subject) == (data.dv, data.between, None):
-        dv = between = None
-    if frames.is_grouped(data):
-        data, dv, between = _ungrouped(data, dv, between, within, subject)
-    if frames.is_series(data) and dv is None and (between is not None or within not in (None, True)):
-        dv = "value" if data.name is None else data.name
-    unnamed = dv is None and between is None and subject is None
-    if groups is not None and not (unnamed and within is None):
-        raise InputError("groups names one column per group, so leave out dv, between, within and subject.")
-    if unnamed and (within is None or within is True) and not is_table(data):
-        if groups is not None:
-            request = dataclasses.replace(request, selection=Selection(groups if select is None else select, exclude))
-        return _from_vectors(data, within is True, request)
-    if within is True and dv is not None:
-        raise InputError("With dv, within names the column of conditions. For a column per condition, leave dv out.")
-    repeated = next(iter(within.values())) if isinstance(within, Mapping) and len(within) == 1 else within
-    repeated = [] if repeated is True or isinstance(repeated, Mapping) else repeated
-    table = columns_of(data, [name for own in (dv, between, repeated, subject, groups) for name in as_list(own)])
-    if unnamed and within is None:
-        if groups is None:
-            groups = wide.every_measure(table, [], "groups")
-            table.warnings += [
-                "Each column was taken as an independent group. If each row is one subject, pass within=True."
-            ] * (len(groups) > 1 and not single)
-        return _from_group_columns(table, as_list(groups), request)
-    titles = list(data.columns.names) if frames.library(data) == "pandas" and frames.is_frame(data) else []
-    return _from_rows(table, as_list(dv), as_list(between), within, subject, titles, request)
+    design = _design(data, dv, between, within, subject, groups, request)
+    if sum(cell.size for cell in design.cells) > 10**6:
+        return_freed_memory()
+    return design

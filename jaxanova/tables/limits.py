@@ -1,5 +1,8 @@
-"""What a file may hold, and the libraries that some formats need."""
+"""What a file may hold, the memory that it takes, and the libraries that some formats need."""
 
+import contextlib
+import ctypes
+import gc
 import importlib
 import types
 
@@ -17,6 +20,13 @@ def import_extra(name: str, kind: str) -> types.ModuleType:
             f"Reading {kind} needs the files extra. "
             'Run pip install ".[files]" in the jaxanova folder, or save the file as CSV.'
         ) from None
+
+
+def return_freed_memory() -> None:
+    """glibc keeps a freed table's many blocks for itself, and the large arrays of an analysis cannot use them."""
+    gc.collect()
+    with contextlib.suppress(OSError, AttributeError):
+        ctypes.CDLL("libc.so.6").malloc_trim(0)
 
 
 def check_size(amount: int, most: int, unit: str) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from jaxanova.datasets import Dataset
 from jaxanova.errors import InputError, checks_arguments, listing
 from jaxanova.tables import frames
-from jaxanova.tables.columns import Columns
+from jaxanova.tables.columns import Columns, header_advice
 from jaxanova.tables.factors import factor_of
 from jaxanova.tables.files import Source, open_file, source_of
 from jaxanova.tables.settings import Rows, Settings, as_list
@@ -39,7 +39,8 @@ class Table:
     @property
     def warnings(self) -> list[str]:
         """What was left out or guessed."""
-        return list(self._checked.warnings)
+        doubt, row = self._checked.header_doubt
+        return self._checked.warnings + [f"Row {row} looks like data. {header_advice()}."] * (doubt > 1)
 
     def __len__(self) -> int:
         return len(self._checked)
@@ -75,7 +76,7 @@ def is_file(data: Any) -> bool:
 
 def is_table(data: Any) -> bool:
     """Whether it has columns, as a list or dict of groups has not."""
-    return isinstance(data, (Table, Columns)) or is_file(data) or frames.is_frame(data) or frames.is_records(data)
+    return isinstance(data, Table) or is_file(data) or frames.is_frame(data) or frames.is_records(data)
 
 
 def _source(data: Any, settings: Settings, named: Sequence[Any] = ()) -> Source:
@@ -105,10 +106,14 @@ def _source(data: Any, settings: Settings, named: Sequence[Any] = ()) -> Source:
     return source_of(columns, settings, warnings, from_file=False)
 
 
+def for_one_analysis(table: Columns) -> Table:
+    """A table that lets go of its cells once they are read, which leaves the memory to the analysis."""
+    held = [table]
+    return Table(Source(lambda named: held.pop()))
+
+
 def columns_of(data: Any, named: Sequence[Any], settings: Settings | None = None) -> Columns:
     """Any table as checked columns, for an analysis that asks for those in `named`."""
-    if isinstance(data, Columns):
-        return data.fresh()
     source = data._source if isinstance(data, Table) else _source(data, settings or Settings(), named)
     table = source.table(named)
     for name in as_list(table.settings.fill_down):

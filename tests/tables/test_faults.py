@@ -100,6 +100,7 @@ def test_advice_works_when_followed(run, line, advice, field, expected):
 def test_refusals(run):
     assert "no row has more than 4" in run("header_wider_than_rows.csv --groups 'dose 1' 'dose 2'")[1]
     assert "Row 1 looks like data" in run("no_header.csv --groups 2.07 4.35 3.67")[1]
+    assert "header=False" in ja.read(FAULTS / "no_header.csv").warnings[0]
 
 
 def test_skipped_rows_can_be_kept(run):
