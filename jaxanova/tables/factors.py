@@ -87,7 +87,9 @@ def _unified(table: Columns, name: Any, levels: list[Any], codes: Codes, numeric
     def merge(spellings: list[Any]) -> None:
         usual.update(dict.fromkeys(spellings, max(sorted(spellings, key=str), key=counts.__getitem__)))
 
-    for spellings in labels.same_numbers(levels, table.settings.decimal or ".,"):
+    # Beside decimal commas, 1.000 is not 1.
+    commas = table.from_file and (table.settings.delimiter == ";" or table.evident_mark == ",")
+    for spellings in labels.same_numbers(levels, table.settings.decimal or (",." if commas else ".,")):
         whole = len({re.sub(r"[.,]0*$", "", str(own)) for own in spellings}) == 1
         same = numeric or whole or choice == "merge"
         table.warn(

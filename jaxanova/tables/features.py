@@ -49,10 +49,6 @@ def _matched(y: Any, given: Any, warnings: list[str]) -> Any:
     own = frames.index_of(given)
     if own is None or own.equals(index):
         return given
-    # A sample sheet may list more samples than were measured.
-    if own.is_unique and index.isin(own).all():
-        warnings.append("The labels were matched to the observations by their index, not by position.")
-        return given.loc[index]
     if (
         not (own.is_unique and index.is_unique)
         and len(own) == len(index)
@@ -60,6 +56,10 @@ def _matched(y: Any, given: Any, warnings: list[str]) -> Any:
     ):
         warnings.append("An index repeats, so the labels and the outcomes were paired by position.")
         return given
+    # A sample sheet may list more samples than were measured.
+    if own.is_unique and index.isin(own).all():
+        warnings.append("The labels were matched to the observations by their index, not by position.")
+        return given.loc[index]
     if own.isin(index).any():
         if len(own) == len(index) or not own.is_unique:
             raise InputError(

@@ -1,5 +1,6 @@
 """Opening a data file, whose content and not its name says what it is."""
 
+import base64
 import codecs
 import contextlib
 import dataclasses
@@ -61,18 +62,24 @@ def source_of(columns: Sequence[Column], settings: Settings, warnings: Sequence[
 
 
 def _arrow(content: bytes, settings: Settings) -> Source:
-    buffer = import_extra("pyarrow", "Parquet and Arrow files").BufferReader(content)
+    arrow = import_extra("pyarrow", "Parquet and Arrow files")
+    buffer, ordered = arrow.BufferReader(content), set()
     if content.startswith(b"PAR1"):
         file = import_extra("pyarrow.parquet", "Parquet").ParquetFile(buffer)
         check_size(file.metadata.num_rows * file.metadata.num_columns, MOST_CELLS, "cells")
         table = file.read()
+        if stored := (file.metadata.metadata or {}).get(b"ARROW:schema"):
+            schema = import_extra("pyarrow.ipc", "Parquet").read_schema(arrow.py_buffer(base64.b64decode(stored)))
+            ordered = {field.name for field in schema if getattr(field.type, "ordered", False)}
     else:
         table = import_extra("pyarrow.ipc", "Arrow files").open_file(buffer).read_all()
         check_size(table.num_rows * table.num_columns, MOST_CELLS, "cells")
     if not table.num_rows:
         raise InputError("The file has no rows.")
     nested = {field.name for field in table.schema if field.type.num_fields}
-    return source_of([own for own in frames.frame_columns(table) if own.name not in nested], settings, [], True)
+    return source_of(
+        [own for own in frames.arrow_columns(table, ordered) if own.name not in nested], settings, [], True
+    )
 
 
 def _iconv_name(encoding: str) -> str:

@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -214,10 +214,10 @@ def _column(name: Any, values: Any, **fields: Any) -> Column:
     return Column(name, lambda: as_cells(values(), f"Column {name!r}"), headed, **fields)
 
 
-def _arrow_columns(table: Any) -> list[Column]:
+def arrow_columns(table: Any, ordered: Collection[str] = ()) -> list[Column]:
+    """`ordered` names the columns that had ordered levels when they were written."""
     about = table.schema.pandas_metadata or {}
     indexes = [name for name in about.get("index_columns", []) if isinstance(name, str)]
-    ordered = {own.get("field_name") for own in about.get("columns", []) if (own.get("metadata") or {}).get("ordered")}
     columns = [
         _column(
             field.name,
@@ -228,6 +228,10 @@ def _arrow_columns(table: Any) -> list[Column]:
         )
         for place, field in enumerate(table.schema)
     ]
+    for own in about.get("index_columns", []):
+        if isinstance(own, dict) and own.get("name") is not None:
+            counted = np.arange(own["start"], own["stop"], own["step"])
+            columns += [column_of(own["name"], counted, is_index=True)] * (len(counted) == table.num_rows)
     return sorted(columns, key=lambda column: not column.is_index)
 
 
@@ -247,7 +251,7 @@ def frame_columns(frame: Any) -> list[Column]:
         columns = [_column(name, functools.partial(values, j)) for j, name in enumerate(frame.columns.tolist())]
         return [*_index_columns(frame.index), *columns]
     if home == "pyarrow":
-        return _arrow_columns(frame)
+        return arrow_columns(frame)
     if home == "polars":
         frame = frame.collect() if hasattr(frame, "collect") else frame
         return [_column(name, functools.partial(frame.get_column, name)) for name in frame.columns]

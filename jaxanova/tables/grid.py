@@ -90,14 +90,19 @@ def find_header(rows: Sequence[Row], named: Sequence[Any], given: int | None) ->
     scores, best = [], (sum(2 - is_numeral(name) for name in named), True)
     for _, cells in rows[:_HEADER_SEARCH]:
         scores.append((names_found(cells, named), filled(cells) >= usual))
-        if scores[-1] == best:
+        if named and scores[-1] == best:
             break
     start = scores.index(max(scores))
-    if not scores[start][0] and any(map(is_numeral, rows[start][1])):
+    if scores[start][0]:
+        return start
+    width = collections.Counter(len(cells) for _, cells in rows).most_common(1)[0][0]
+    start = next((place for place, score in enumerate(scores) if score[1] and len(rows[place][1]) == width), start)
+    if any(map(is_numeral, rows[start][1])):
         # That is a row of data. A header with empty cells may stand above it.
         for place in reversed(range(start)):
             cells = rows[place][1]
-            if len(cells) >= usual and filled(cells) >= min(2, usual - 1) and not any(map(is_numeral, cells)):
+            wide = len(cells) >= usual or (place == start - 1 and len(cells) == usual - 1 > 1)
+            if wide and filled(cells) >= min(2, usual - 1) and not any(map(is_numeral, cells)):
                 return place
     return start
 

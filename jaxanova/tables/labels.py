@@ -43,6 +43,8 @@ def same_numbers(levels: Sequence[Any], marks: str) -> list[list[Any]]:
 
     def key(level: Any) -> Hashable:
         value = level_value(level, marks)
+        if value is None and isinstance(level, str) and re.search("[0-9]", level):
+            return re.sub(r"(?<=[0-9])[.,]00?(?![0-9.,])", "", level)  # 5.0 mg is 5 mg
         # Long codes are not numbers, and differ in digits that a float drops.
         if value is None or abs(value) >= 1e12:
             return None

@@ -19,7 +19,8 @@ def shape_of(text: str) -> str:
 class Profile:
     """A column's numbers and texts, and its kind, judged by its upper half, where no footer is.
 
-    It is `numeric` or not; `full` or `unused`; it `identifies` rows by number, or its labels name `groups`;
+    It is `numeric` or not; `full`, `unused`, or filled only where a label `heads_blocks`;
+    it `identifies` rows by number, or its labels name `groups`;
     and its labels may share a `shape`.
     """
 
@@ -45,6 +46,7 @@ class Profile:
             }
         self.mark, self.counts = mark, collections.Counter(self.texts.values())
         self.full = not self.blank[:upper].any()
+        self.heads_blocks = not self.blank[0] and self.blank[:upper].mean() >= 0.5
         self.unused = bool(self.blank[:upper].all()) and (first or not column.headed)
         top = self.values[:upper][~np.isnan(self.values[:upper])]
         whole = self.numeric and bool((top == np.round(top)).all())
@@ -53,6 +55,7 @@ class Profile:
             names_identifier(column.name) or (running and (first or not column.headed or len(top) > 10))
         )
         labels = [text for row, text in self.texts.items() if row < upper]
+        self.stems = {re.sub(r"\d", "", text) for text in labels[:200]}
         self.groups = not self.numeric and 2 * sum(self.counts[text] > 1 for text in labels) > len(labels)
         shapes = collections.Counter(map(shape_of, labels[:200])).most_common(1)
         self.shape = (
@@ -64,8 +67,9 @@ class Profile:
         if text is None:
             return bool(self.full and self.blank[row] and (self.identifies or not self.numeric))
         if self.numeric or self.unused:
-            return self.counts[text] == 1  # repeated, it is a level, as "vehicle" is among doses
-        if self.shape and shape_of(text) != self.shape and not re.search(r"\d$", text):
+            # Repeated, it is a level, as "vehicle" is among doses.
+            return self.counts[text] == 1 and not self.heads_blocks
+        if self.shape and not self.heads_blocks and shape_of(text) != self.shape and not re.search(r"\d$", text):
             return self.counts[text] == 1 or not self.groups
         lone = self.full and self.groups and self.counts[text] == 1 and shape_of(text) != self.shape
         return lone and loosely(text) not in self.levels
@@ -80,4 +84,5 @@ class Profile:
             value, earlier = self.values[row], self.values[:row]
             top = np.fmax.reduce(earlier, initial=-np.inf)
             return bool(value % 1 == 0 and value not in earlier and value <= top + max(3, 0.1 * abs(top)))
-        return not self.groups and row in self.texts and shape_of(self.texts[row]) == self.shape
+        text = self.texts.get(row, "")
+        return not self.groups and shape_of(text) == self.shape and re.sub(r"\d", "", text) in self.stems

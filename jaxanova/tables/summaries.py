@@ -36,7 +36,10 @@ _PLAINLY = (
     r"standard (?:deviation|error)|mittelwert|summe|gesamt|moyenne|promedio|gemiddelde|среднее|итого|平均值?|合計|合计"
 )
 # These are also names and initials.
-_PERHAPS = r"n|m|s\.?d|s\.?e\.?m?|min|max|minimum|maximum|var|variance|cv|ci|iqr|range|all|overall|m[eé]dia|mw"
+_PERHAPS = (
+    r"n|m|q[13]|p[257][05]|mw|s\.?d|s\.?e\.?m?|min|max|minimum|maximum|var|variance|cv|ci|iqr|range|"
+    r"all|overall|m[eé]dia"
+)
 _TITLE = re.compile(rf"(?:{_PLAINLY})[:.]?(?: ?[(±].*)?", re.IGNORECASE)
 _WORD = re.compile(rf"(?<![^\W_])(?:{_PLAINLY}|{_PERHAPS})(?![^\W_])", re.IGNORECASE)
 _PLAIN_WORD = re.compile(rf"(?<![^\W_])(?:{_PLAINLY})(?![^\W_])", re.IGNORECASE)
@@ -92,7 +95,10 @@ class _Search:
         return _Signs(
             odd=odd,
             word=any(_summary_word(text, odd) for _, text in rare),
-            title=any(_TITLE.fullmatch(text) and (own.full or own is self.profiles[0]) for own, text in rare),
+            title=any(
+                _TITLE.fullmatch(text) and (own.full or (own is self.profiles[0] and not own.heads_blocks))
+                for own, text in rare
+            ),
             member=member,
             named=any(own.is_name(row) for own in self.profiles),
         )
@@ -219,8 +225,9 @@ class _Search:
             kinds = {}
             for text, count in own.counts.items():
                 odd = own.numeric or (own.groups and 3 * count <= most) or (own.shape and shape_of(text) != own.shape)
+                titled = _TITLE.fullmatch(text) and (count > 1 or not own.heads_blocks)
                 if (word := _summary_word(text, bool(odd))) and 3 * count <= self.size:
-                    kinds[text] = (word, 0.02 if odd or _TITLE.fullmatch(text) else 1e-3)
+                    kinds[text] = (word, 0.3 if titled else 0.02 if odd and not own.heads_blocks else 1e-3)
                 elif odd and (own.full or own.numeric):
                     kinds[text] = (text, 1e-4)
             marks |= {row: kinds[text] for row, text in own.texts.items() if text in kinds}
@@ -321,8 +328,8 @@ def without_summaries(table: Columns, named: Sequence[Any], all_rows: np.ndarray
     if doubtful := [row for row in doubtful if row not in inner]:
         own, text = described(doubtful)
         table.warn(
-            f"Used {text} as data, although it may be a summary of the rows above. "
-            f"If it is, pass {rows_setting('skip_rows', own)}."
+            f"Used {text} as data, although that may be a summary of the rows above. "
+            f"If so, pass {rows_setting('skip_rows', own)}."
         )
     if not (found := sorted([*footer, *inner])):
         return table

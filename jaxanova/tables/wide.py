@@ -219,9 +219,9 @@ def every_measure(table: Columns, others: Sequence[Column], option: str) -> list
     names = list(dict.fromkeys(own.name if own.subheading else own.heading for own in columns if own not in unlike))
     if unlike or not columns:
         cause = f", since {listing(own.name for own in unlike)} may hold no measurements" if unlike else ""
-        example = f", as in {spelled(option, names[:12])}" if len(names) > 1 else ""
+        example = f" Perhaps {spelled(option, names[:12])}." if len(names) > 1 else ""
         raise InputError(
             f"Say which columns to use{cause}: dv= and between= for one row per value, within= for a column per "
-            f"condition, or groups= for a column per independent group{example}."
+            f"condition, or groups= for a column per independent group.{example}"
         )
     return names

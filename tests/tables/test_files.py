@@ -179,6 +179,14 @@ def test_an_order_that_parquet_lost_is_not_guessed():
     assert "does not record" in read_design(io.BytesIO(frame[::-1].to_parquet()), "score", "dose").warnings[0]
 
 
+@pytest.mark.parametrize(
+    ("doses", "levels"),
+    [("1 1,0 1.000", 2), ("5mg 5.0mg 50mg", 2), ("01 1 1e0", 1), ("1.1 1.9 1.10", 3), ("5% 5 5.0%", 2)],
+)
+def test_spellings_of_one_number(doses, levels):
+    assert len(set(read(io.StringIO("dose;score\n" + "".join(f"{dose};1\n" for dose in doses.split())))[0])) == levels
+
+
 def test_value_labels(tmp_path):
     frame = pd.DataFrame({"dose": [1, 2, 3, 9], "score": [1, 2, 3, 9]})
     labels = {"dose": {1: "low", 2: "low", 3: "high", 9: "refused"}, "score": {9: "refused"}}
@@ -197,10 +205,11 @@ def test_value_labels(tmp_path):
         ('dose,score,note\na,1,"two\nlines, with, commas\nand, one, more"\nb,2,\n', [1, 2]),
         ('dose,score,note\na,1,5" tall\nb,2,"open\n', [1, 2]),
         ('"dose"\t"score"\n"3"\t"a"\t1\n"8"\t"b"\t2\n', [1, 2]),
+        ("My lab data\n\ndose score\na 1\nb 2\nb 3\n", [1, 2, 3]),
         ("dose,score,notes\na,1\nb,2\n", [1, 2]),
         ("dose,score\n,mg/l\na,1\na,3\nb,2\n", [1, 3, 2]),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_files_that_only_look_doubtful(tmp_path, content, values):
     assert read(tmp_path, content)[1] == values

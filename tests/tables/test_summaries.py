@@ -85,10 +85,11 @@ def test_summaries_in_frames():
         "g,y\nLow,1.2\nLow,1.9\nLow,1.1\nHigh,4.2\nHigh,5.1\nHigh,4.4\n\nAverage,2.9\nAverage,3.3\nAverage,2.5\n",
         WIDE.to_csv() + "\nP1,7.11,8.25,6.13\nP2,9.4,5.87,7.02\n",
         "dose,y\n1,2.5\n1,3.5\n1,3\n5,4\n5,2\n5,3\n\nMax,3\nMax,4\nMax,12.25\n",
+        "g,y\nLow,0.13\n,-0.54\n,-0.7\nHigh,-2.33\n,-0.54\n,-0.13\nAverage,0.9\n,-0.46\n,-0.16\n",
         WIDE.to_csv() + "pilot,7.91,5.25,9.13\n",
         "g,y,note\na,1.5,\na,2.5,\na,2.25,\nb,3.1,\nb,4.4,\nb,3.9,total darkness\n",
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_real_rows_stay(text):
     table = read(text)
