@@ -63,6 +63,12 @@ class Estimator(Module):
         return of_vector(self.on_sorted, x)
 
 
+def _weighted_sum(weights: Float[Array, " width"], sample: Sample) -> Float[Array, "*batch"]:
+    weights, middle = weights.reshape(positions(sample.values).shape), sample.at(sample.size // 2)
+    deviations = sample.values - middle
+    return middle + (weights * jnp.where((weights != 0) | jnp.isfinite(deviations), deviations, 0)).sum(0)
+
+
 class LinearEstimator(Estimator):
     """A weighted sum of order statistics, which resamples by a matrix product.
 
@@ -80,11 +86,16 @@ class LinearEstimator(Estimator):
         whole = self.weight_up_to(jnp.asarray(sample.size, jnp.int32), sample)
         return steps(self.weight_up_to(reached, sample)) / whole
 
+    def _sample_weights(self, sample: Sample) -> Float[Array, " width"]:
+        return self.weights(jnp.minimum(jnp.arange(1, sample.width + 1, dtype=jnp.int32), sample.size), sample)
+
     def on_sorted(self, sample: Sample) -> Float[Array, "*batch"]:
-        weights = self.weights(jnp.minimum(positions(sample.values) + 1, sample.size), sample)
-        middle = sample.at(sample.size // 2)
-        deviations = sample.values - middle
-        return middle + (weights * jnp.where((weights != 0) | jnp.isfinite(deviations), deviations, 0)).sum(0)
+        return _weighted_sum(self._sample_weights(sample), sample)
+
+    def formula(self, sample: Sample) -> Callable[[Sample], Array]:
+        if type(self).on_sorted is not LinearEstimator.on_sorted:
+            return self.on_sorted
+        return eqx.Partial(_weighted_sum, self._sample_weights(sample))
 
 
 class FunctionEstimator(Estimator):

@@ -53,7 +53,8 @@ def stored(x: T) -> T:
 def differentiated_as(plain: Callable[..., T], fast: Callable[..., T]) -> Callable[..., T]:
     """`fast` with the derivatives of its twin, since batching rules, searches and bit tricks have none."""
     call = jax.custom_jvp(lambda *operands: fast(*operands))
-    call.defjvp(lambda operands, tangents: jax.jvp(plain, operands, tangents))
+    # The value must come from `fast` here too: under `vmap`, JAX expects its batch axis in the same place.
+    call.defjvp(lambda operands, tangents: (call(*operands), jax.jvp(plain, operands, tangents)[1]))
     return call
 
 

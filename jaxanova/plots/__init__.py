@@ -1,4 +1,4 @@
-"""Pictures of reports. Matplotlib is imported only when one is drawn."""
+"""Pictures of reports and of estimators. Matplotlib is imported only when one is drawn."""
 
 import importlib.util
 import os
@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from jaxanova.errors import InputError
+
+__all__ = ["influence"]
 
 _SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".eps", ".tif", ".tiff")
 
@@ -33,3 +35,32 @@ def draw(kind: str, data: dict[str, Any], path: str | os.PathLike[str] | None) -
         except OSError as error:
             raise InputError(f"Cannot write the picture {os.fspath(path)!r}: {error.strerror}.") from error
     return figure
+
+
+def influence(estimators: Any, x: Any, *, path: str | os.PathLike[str] | None = None) -> Any:
+    """Draw how far each value of the sample x pulls an estimator, or each of a list, and return the Matplotlib figure.
+
+    A dict of estimators gives their labels. The legend marks the curves that come from the bootstrap.
+    """
+    import numpy as np
+
+    from jaxanova.estimators import named, sensitivity
+    from jaxanova.runtime.devices import precision
+
+    check_path(path)
+    values = np.asarray(x, float)
+    if values.ndim != 1 or len(values) < 2 or not np.isfinite(values).all():
+        raise InputError("An influence plot needs a vector of two or more finite values. Leave out the missing ones.")
+    given = estimators if isinstance(estimators, (list, tuple, dict)) else [estimators]
+    if not given:
+        raise InputError("There is no estimator to draw. Give one, or a list of them.")
+    values, curves = np.sort(values), list[dict[str, Any]]()
+    with precision():
+        for name in given:
+            estimator = named.as_estimator(given[name] if isinstance(given, dict) else name)
+            misleads = bool(sensitivity.derivative_misleads(estimator, len(values)))
+            pulls = sensitivity.influence(estimator, values, method="bootstrap" if misleads else "derivative")
+            label = f"{name if isinstance(given, dict) else estimator.quantity}{' (bootstrap)' * misleads}"
+            label += f" {len(curves) + 1}" * any(curve["label"] == label for curve in curves)
+            curves.append({"label": label, "values": values, "influence": np.asarray(pulls)})
+    return draw("influence", {"curves": curves, "outcome": "value"}, path)

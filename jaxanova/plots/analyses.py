@@ -1,12 +1,13 @@
 """Pictures of analyses."""
 
+import itertools
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 from scipy import stats
 
-from jaxanova.plots.canvas import BLUE, GRAY, RED, canvas, legend, text
+from jaxanova.plots.canvas import BLUE, COLORS, GRAY, RED, canvas, legend, text
 from jaxanova.reports.tables import Record
 
 _MOST_POINTS = 2000
@@ -160,5 +161,19 @@ def volcano(records: list[Record], axis: str) -> Figure:
             [r["difference"] for r in own], heights, s=12, color=color, alpha=0.6, linewidths=0, rasterized=True
         )
     ax.set(xlabel=text(axis), ylabel="−log₁₀ p")
+    legend(figure, entries)
+    return figure
+
+
+def influence(curves: list[Record], outcome: str) -> Figure:
+    """Each curve has a `label`, sorted `values` and their `influence`."""
+    figure, (ax,) = canvas(6.5, 4.4)
+    entries = {}
+    for curve, color in zip(curves, itertools.cycle(COLORS)):
+        shown = np.unique(np.linspace(0, len(curve["values"]) - 1, _MOST_POINTS).round().astype(int))
+        x, y = curve["values"][shown], curve["influence"][shown]
+        (entries[curve["label"]],) = ax.plot(x, y, "o-", color=color, markersize=3, label=curve["label"])
+    ax.axhline(0, color=GRAY, linewidth=0.8)
+    ax.set(xlabel=text(outcome), ylabel="influence: n × the pull on the estimate")
     legend(figure, entries)
     return figure
