@@ -16,9 +16,18 @@ T = TypeVar("T")
 
 def within_memory(budget: float, batch: int, program_for: Callable[[int], Program[T]]) -> tuple[Program[T], int]:
     """`program_for(batch)`, halving the batch until XLA says that it needs at most `budget` bytes."""
-    while (program := program_for(batch)).memory > budget and batch > 1:
+    while True:
+        try:
+            program = program_for(batch)
+        except jax.errors.JaxRuntimeError as error:
+            # An accelerator's compiler refuses outright what its whole memory could not hold.
+            if batch == 1 or "RESOURCE_EXHAUSTED" not in str(error):
+                raise
+            batch = max(batch // 16, 1)
+            continue
+        if program.memory <= budget or batch == 1:
+            return program, batch
         batch = max(batch >> int(np.ceil(np.log2(program.memory / budget))), 1)
-    return program, batch
 
 
 def fill(work: Callable[[Int[Array, ""]], T], capacity: int, batch: int, count: Int[Array, ""]) -> T:

@@ -35,8 +35,13 @@ _SHORT_WORK = 2e6
 _CONTROL_GROUPS = Path("/sys/fs/cgroup")
 
 
-def widest_dtype() -> np.dtype:
-    return np.dtype(np.float64 if jax.default_backend() in ("cpu", "gpu") else np.float32)
+def widest_dtype(platform: str | None = None) -> np.dtype:
+    return np.dtype(np.float64 if (platform or jax.default_backend()) in ("cpu", "gpu", "cuda") else np.float32)
+
+
+def is_accelerator() -> bool:
+    """Whether programs should hold as much as fits in memory, where a CPU wants what fits in its cache."""
+    return jax.default_backend() != "cpu"
 
 
 def precision(dtype: DTypeLike | None = None) -> contextlib.AbstractContextManager[object]:

@@ -66,7 +66,7 @@ class _Walk:
 
     def _array(self, value: np.ndarray) -> Hashable:
         if id(value) in self.arguments or isinstance(value, jax.core.Tracer):
-            return value.shape, value.dtype, getattr(value, "weak_type", False)
+            return value.shape, value.dtype, bool(getattr(value, "weak_type", False))
         self.holds_data |= value.ndim > 0
         return content(value)
 

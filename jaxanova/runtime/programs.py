@@ -23,7 +23,7 @@ import jax
 import jaxlib
 import numpy as np
 import scipy
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jax.sharding import Mesh, NamedSharding, PartitionSpec, SingleDeviceSharding
 
 from jaxanova.runtime import cache, user_code
 from jaxanova.runtime.devices import compiler_options, precision
@@ -76,8 +76,10 @@ class Traced(NamedTuple):
 _PROGRAMS = Memo[Program[Any]](256)
 
 
-def trace(fn: Callable[..., object], arguments: tuple[object, ...], split: int = 0) -> Traced:
-    """Each local device runs `fn` on its own share of the rows of the first `split` arguments."""
+def trace(
+    fn: Callable[..., object], arguments: tuple[object, ...], split: int = 0, device: jax.Device | None = None
+) -> Traced:
+    """Each local device runs `fn` on its share of the rows of the first `split` arguments, or `device` on all."""
     outlines, arrays = [], arrays_of(arguments)
 
     def whole_program(*arrays: jax.Array) -> list[jax.Array]:
@@ -86,7 +88,10 @@ def trace(fn: Callable[..., object], arguments: tuple[object, ...], split: int =
         return jax.tree.leaves(outcome)
 
     jitted = jax.jit(whole_program)
-    if split and jax.local_device_count() > 1:
+    if device:
+        shapes, place = user_code.shapes_of(arrays), SingleDeviceSharding(device)
+        arrays = [jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=place) for x in shapes]
+    elif split and jax.local_device_count() > 1:
         mesh, rows = Mesh(np.array(jax.local_devices()), ("rows",)), PartitionSpec("rows")
         count = len(arrays_of(arguments[:split]))
         specs = (rows,) * count + (PartitionSpec(),) * (len(arrays) - count)
@@ -96,9 +101,9 @@ def trace(fn: Callable[..., object], arguments: tuple[object, ...], split: int =
         return Traced(jitted.trace(*arrays), outlines[0])
 
 
-def _compile(traced: Traced, options: Options, key: Key, stored_whole: bool = False) -> Program[Any]:
+def _compile(traced: Traced, options: Options, key: Key, uncached: bool = False) -> Program[Any]:
     # A user's function may close over data, which would be among the program's constants.
-    with cache.bypassed(stored_whole or key.holds_data or bool(key.user_code)):
+    with cache.bypassed(uncached or key.holds_data or bool(key.user_code)):
         executable = traced.stage.lower().compile(dict(options))
     return Program(executable, traced.outline, bool(key.user_code) and "lapack_" in (executable.as_text() or ""))
 
@@ -138,20 +143,22 @@ def _settings() -> Hashable:
     return tuple(getattr(jax.config, name, None) for name in _SETTINGS)
 
 
-def compiled(fn: Callable[..., T], *arguments: object, options: Options, split: int = 0) -> Program[T]:
-    """The program for `fn(*arguments)`, whose result must hold only arrays. For `split`, see `trace`."""
-    key, context = key_of((fn, arguments)), (_settings(), tuple(options.items()), split)
+def compiled(
+    fn: Callable[..., T], *arguments: object, options: Options, split: int = 0, device: jax.Device | None = None
+) -> Program[T]:
+    """The program for `fn(*arguments)`, whose result must hold only arrays. For the last two, see `trace`."""
+    key, context = key_of((fn, arguments)), (_settings(), tuple(options.items()), split, device and device.device_kind)
     key = key._replace(parts=(key.parts, context))
-    traced = functools.cache(lambda: trace(fn, arguments, split))
+    traced = functools.cache(lambda: trace(fn, arguments, split, device))
     if key.user_code:
         digest = user_code.version(
             key, lambda: user_code.program_digest(traced().stage.jaxpr, jax.tree.structure(traced().outline))
         )
         return _PROGRAMS.get((digest, context), lambda: _compile(traced(), options, key))
-    one_cpu = jax.default_backend() == "cpu" and jax.local_device_count() == 1
+    one_cpu = not device and jax.default_backend() == "cpu" and jax.local_device_count() == 1
     if cache.keeps_whole_programs() and one_cpu and not key.holds_data:
         return _PROGRAMS.get(key.parts, lambda: _load_or_compile(key, lambda: _compile(traced(), options, key, True)))
-    return _PROGRAMS.get(key.parts, lambda: _compile(traced(), options, key))
+    return _PROGRAMS.get(key.parts, lambda: _compile(traced(), options, key, bool(device)))
 
 
 def call(fn: Callable[..., T], *arguments: object, short: bool) -> T:

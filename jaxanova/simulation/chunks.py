@@ -1,8 +1,8 @@
 """Running a range of a condition's replications on the local devices."""
 
 import collections
+import functools
 import time
-from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -11,7 +11,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
-from jaxanova.runtime import user_code
+from jaxanova.runtime import devices, user_code
 from jaxanova.runtime.batching import fill, within_memory
 from jaxanova.runtime.devices import compiler_options, precision
 from jaxanova.runtime.keys import key_of
@@ -21,9 +21,11 @@ from jaxanova.simulation import draws, host, measures
 from jaxanova.simulation.measures import Chunk
 from jaxanova.simulation.replication import LARGEST_BLOCK, Trial
 from jaxanova.simulation.study import Method, Study
-from jaxanova.simulation.widths import Shape, Sizes
+from jaxanova.simulation.widths import Shape, Sizes, shapes
 
 _MOST_PER_CALL = 8192
+# On an accelerator. A wider step gains little more, and takes far longer to compile.
+_MOST_PER_WIDE_CALL, _WIDEST_STEP = 65_536, 2048
 
 
 class Job(NamedTuple):
@@ -35,6 +37,21 @@ class Job(NamedTuple):
     shapes: dict[Sizes, Shape]
     memory: float  # bytes that one call may use on one device
     one_core: bool  # whether there are chunks enough to give each core its own
+    device: jax.Device | None = None  # one that is only compiled for
+
+    @classmethod
+    def of(
+        cls,
+        study: Study,
+        run: str,
+        dtype: str,
+        memory_mb: float,
+        threads: int,
+        room: Sizes | None = None,
+        device: jax.Device | None = None,
+    ) -> "Job":
+        one_core = threads > 1 and study.replications * len(study.conditions) >= 4 * threads * LARGEST_BLOCK
+        return cls(study, run, dtype, shapes(study, room), memory_mb * 2**20 / threads, one_core, device)
 
 
 def batches(study: Study) -> list[list[Method]]:
@@ -66,22 +83,32 @@ def _outcomes(
         answers = trial.answers(trial.data(drawn), key)
         return [measures.needed(task.method.verb, answer) for task, answer in zip(trial.tasks, answers, strict=True)]
 
+    def block(rows: Array, number: Array) -> list[Any]:
+        # One key for all the rows is what turns their resampling into matrix products.
+        return jax.vmap(one, in_axes=(0, None))(rows, trial.plan_key(number))
+
     def work(offset: Array) -> list[Any]:
-        # One key for the whole batch is what turns its resampling into matrix products.
-        numbers = first[0] + offset + (0 if trial.block >= batch else jnp.arange(batch, dtype=jnp.int32))
-        rows = lax.dynamic_slice_in_dim(values, offset, batch)
-        return jax.vmap(one, in_axes=(0, 0 if numbers.ndim else None))(rows, trial.plan_key(numbers))
+        rows, start = lax.dynamic_slice_in_dim(values, offset, batch), first[0] + offset
+        if trial.block >= batch:
+            return block(rows, start)
+        numbers = start + jnp.arange(0, batch, trial.block, dtype=jnp.int32)
+        if trial.block == 1:
+            return jax.vmap(one)(rows, trial.plan_key(numbers))
+        blocks = jax.vmap(block)(rows.reshape(len(numbers), trial.block, *rows.shape[1:]), numbers)
+        return jax.tree.map(lambda x: x.reshape(batch, *x.shape[2:]), blocks)
 
     return fill(work, len(values), batch, count)
 
 
-def _first_batch(trial: Trial, capacity: int) -> int:
+def _first_batch(trial: Trial, capacity: int, wide: bool) -> int:
     procedures = [task.method.procedure for task in trial.tasks]
-    shared = LARGEST_BLOCK if trial.block == 1 else trial.block
-    if jax.default_backend() != "cpu":
-        return min(capacity, shared)
+    if wide:
+        # Methods that take one data set at a time on a CPU need megabytes for each.
+        return min(capacity, LARGEST_BLOCK if procedures[0].cpu_batch == 1 else _WIDEST_STEP)
     own_plans = trial.block == 1 and any(procedure.resamples for procedure in procedures)
-    return min(capacity, procedures[0].cpu_batch, 4 if own_plans else shared)
+    return min(
+        capacity, procedures[0].cpu_batch, 4 if own_plans else LARGEST_BLOCK if trial.block == 1 else trial.block
+    )
 
 
 class Runner:
@@ -89,36 +116,49 @@ class Runner:
 
     def __init__(self, job: Job, number: int) -> None:
         self.job, self.condition = job, job.study.conditions[number]
-        self.shape = job.shapes[self.condition.sizes]
+        self.shape, self._wide = job.shapes[self.condition.sizes], bool(job.device) or devices.is_accelerator()
         size = self.shape.subjects * self.condition.layout.measures * np.dtype(job.dtype).itemsize
+        whole_study = 1 << (max(job.study.replications, LARGEST_BLOCK) - 1).bit_length()
+        most = min(whole_study, _MOST_PER_WIDE_CALL) if self._wide else _MOST_PER_CALL
         # How many replications one device holds at once: a power of two.
-        self.capacity = min(1 << int(np.log2(max(job.memory / 16 / size, 1))), _MOST_PER_CALL)
+        self.capacity = min(1 << int(np.log2(max(job.memory / 16 / size, 1))), most)
         self.sources, starts = draws.sources(self.condition, self.shape, job.study.seed, job.dtype)
         self.trials = [
             Trial.of(job.study, methods, self.condition, self.shape, starts, job.dtype)
             for methods in batches(job.study)
         ]
-        self._options = compiler_options(self.shape.short, job.one_core and not self.shape.short)
-        self._programs = Memo[Program[Any]](len(self.sources) + len(self.trials) + 1)
+        options = {} if job.device else compiler_options(self.shape.short, job.one_core and not self.shape.short)
+        self._compiled = functools.partial(compiled, options=options, device=job.device)
+        self._programs = Memo[Any](len(self.sources) + len(self.trials) + 1)
 
-    def _call(self, place: object, fn: Callable[..., Array], *arguments: object) -> Array:
-        return self._programs.get(place, lambda: compiled(fn, *arguments, options=self._options, split=1))(*arguments)
+    def _draw_arguments(self, place: int, firsts: np.ndarray, count: int) -> tuple[object, ...]:
+        batch = self.capacity if self._wide else min(self.capacity, LARGEST_BLOCK)
+        return firsts, np.int32(count), self.sources[place], self.capacity, batch
+
+    def draw_program(self, place: int, firsts: np.ndarray) -> Program[Array]:
+        arguments = self._draw_arguments(place, firsts, 0)
+        return self._programs.get(("source", place), lambda: self._compiled(draws.draw_many, *arguments, split=1))
 
     def draw(self, firsts: Int[np.ndarray, " devices"], count: int) -> Float[Array, "rows subjects measures"]:
         """`count` data sets on each device, from its own first replication on."""
-        parts = [
-            self._call(("source", place), draws.draw_many, firsts, np.int32(count), source, self.capacity)
-            for place, source in enumerate(self.sources)
-        ]
-        whole = len(parts) == 1 and parts[0].shape[1] == self.shape.subjects
-        return parts[0] if whole else self._call("joined", draws.joined, parts, self.shape.subjects)
+        places = range(len(self.sources))
+        parts = [self.draw_program(place, firsts)(*self._draw_arguments(place, firsts, count)) for place in places]
+        if len(parts) == 1 and parts[0].shape[1] == self.shape.subjects:
+            return parts[0]
+        arguments = parts, self.shape.subjects
+        return self._programs.get("joined", lambda: self._compiled(draws.joined, *arguments, split=1))(*arguments)
 
-    def _program(self, place: int, arguments: Sequence[object]) -> Program[list[Any]]:
+    def program(
+        self, place: int, firsts: np.ndarray, values: Array | jax.ShapeDtypeStruct
+    ) -> tuple[Program[list[Any]], int]:
+        """That of a trial, with the number of data sets in each of its steps."""
+        trial = self.trials[place]
+
         def with_batch(batch: int) -> Program[list[Any]]:
-            return compiled(_outcomes, *arguments, batch, options=self._options, split=2)
+            return self._compiled(_outcomes, firsts, values, np.int32(0), trial, batch, split=2)
 
-        batch = _first_batch(self.trials[place], self.capacity)
-        return self._programs.get(place, lambda: within_memory(self.job.memory, batch, with_batch)[0])
+        batch = _first_batch(trial, self.capacity, self._wide)
+        return self._programs.get(place, lambda: within_memory(self.job.memory, batch, with_batch))
 
     def outcomes(self, first: int, count: int, rotation: int = 0) -> tuple[list[Any], float]:
         """Each method's outcomes for `count` replications on every device, and the seconds spent past compiling."""
@@ -131,7 +171,7 @@ class Runner:
         # Threads start at different methods, so that they compile different programs at once.
         for place, trial in list(enumerate(self.trials))[:: -1 if rotation % 2 else 1]:
             arguments = (firsts, values, np.int32(count), trial)
-            program = self._program(place, arguments)
+            program = self.program(place, firsts, values)[0]
             began = time.perf_counter()
             outcomes = jax.tree.map(filled, jax.device_get(program(*arguments)))
             if trial.on_host:
@@ -147,17 +187,17 @@ _RUNNERS = Memo[Runner](32)
 
 def run_chunk(job: Job, number: int, start: int, stop: int, rotation: int = 0) -> tuple[Chunk, float]:
     """Tally the replications from `start` up to `stop` of one condition, and say how many seconds they took."""
-    devices, totals, seconds, held = jax.local_device_count(), None, 0.0, []
+    shares, totals, seconds, held = jax.local_device_count(), None, 0.0, []
     with precision(job.dtype), user_code.unchanged(job.run):
         runner = _RUNNERS.get((job.run, id(job), number), lambda: Runner(job, number))
         granule, position, tallied = min(runner.capacity, LARGEST_BLOCK), start, start
         while position < stop:
-            count = min(runner.capacity, -(-(stop - position) // (devices * granule)) * granule)
-            if devices == 1:
+            count = min(runner.capacity, -(-(stop - position) // (shares * granule)) * granule)
+            if shares == 1:
                 count = min(count, stop - position)
             outcomes, spent = runner.outcomes(position, count, rotation)
             held.append(outcomes)
-            position, seconds = min(position + devices * count, stop), seconds + spent
+            position, seconds = min(position + shares * count, stop), seconds + spent
             # A block's totals give the Monte Carlo error, so only whole blocks are tallied.
             if position % LARGEST_BLOCK == 0 or position == stop:
                 joined = jax.tree.map(lambda *parts, used=position - tallied: np.concatenate(parts)[:used], *held)

@@ -17,7 +17,6 @@ from jaxanova.simulation.conditions import Condition
 from jaxanova.simulation.widths import Shape
 
 _DATA_STREAM = 0
-_BATCH = 128
 
 
 class Source(NamedTuple):
@@ -66,10 +65,9 @@ def sources(condition: Condition, shape: Shape, seed: int, dtype: DTypeLike) -> 
 
 
 def draw_many(
-    first: Int[Array, "1"], count: Int[Array, ""], source: Source, capacity: int
+    first: Int[Array, "1"], count: Int[Array, ""], source: Source, capacity: int, batch: int
 ) -> Float[Array, "capacity width measures"]:
     """`count` replications from the `first` on."""
-    batch = min(capacity, _BATCH)
     numbers = first[0] + jnp.arange(batch, dtype=jnp.int32)
     return fill(lambda offset: jax.vmap(source.draw)(numbers + offset), capacity, batch, count)
 

@@ -159,9 +159,8 @@ def run_study(
     with open_pool(executor, if_stopped) as pool, user_code.unchanged() as run, contextlib.ExitStack() as stack:
         stored = stack.enter_context(folder.claim()) if folder else None
         dtype = study.dtype or (workers.this_machine() if pool.threads else pool.result_of(workers.this_machine)).dtype
-        manifest, threads = _manifest(study, dtype, bool(folder) or not pool.threads), pool.threads or 1
-        one_core = threads > 1 and study.replications * len(study.conditions) >= 4 * threads * LARGEST_BLOCK
-        job = Job(study, run, dtype, widths.shapes(study, room), memory_mb * 2**20 / threads, one_core)
+        manifest = _manifest(study, dtype, bool(folder) or not pool.threads)
+        job = Job.of(study, run, dtype, memory_mb, pool.threads or 1, room)
         warnings = check_resumable(folder, stored, manifest, job) if folder and stored else []
         if folder:
             manifest = folder.begin(manifest, stored)

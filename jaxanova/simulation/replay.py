@@ -68,7 +68,9 @@ def replayed(study: Study, method: Method, number: int, replication: int, dtype:
 
     with precision(dtype), user_code.unchanged():
         sources, starts = draws.sources(condition, shape, study.seed, dtype)
-        parts = [run(draws.draw_many, np.array([replication], np.int32), np.int32(1), source, 1) for source in sources]
+        parts = [
+            run(draws.draw_many, np.array([replication], np.int32), np.int32(1), source, 1, 1) for source in sources
+        ]
         trial = Trial.of(study, [method], condition, shape, starts, dtype)
         values = run(draws.joined, parts, shape.subjects)
         data, result, key = jax.device_get(run(_replicate, values, trial, np.int32(replication)))
