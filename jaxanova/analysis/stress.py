@@ -130,20 +130,20 @@ def stress(
     ratio = 1 if of_spreads else max_scale_ratio
     space = Space(condition.sizes, condition.layout.measures, ratio, ties, same_shape or of_spreads)
 
-    def run(cases: Sequence[Case], **changes: int) -> tuple[Study, Report]:
+    def run(cases: Sequence[Case], **changes: int) -> Report:
         study = base.replace(design=as_design(cases, **shared), **changes)
-        return study, run_study(study, progress=False, room=condition.sizes)
+        return run_study(study, progress=False, room=condition.sizes)
 
     with user_code.unchanged(), progress_bar(rounds + 1, progress, " rounds") as advance:
 
         def measure(cases: list[Case], number: int) -> list[float]:
             count = max(round(_SEARCH_SHARE * replications), 100)
-            report = run(cases, replications=count, seed=(seed + 1 + number) % 2**63)[1]
+            report = run(cases, replications=count, seed=(seed + 1 + number) % 2**63)
             advance(1)
             return list(map(_level, _worst_effects(report)))
 
         tried = search(space, measure, rounds, _CASES_A_ROUND, seed)
-        confirmed = run(tried[:_CONFIRMED])[1]
+        confirmed = run(tried[:_CONFIRMED])
     pairs = sorted(zip(tried, _worst_effects(confirmed), strict=False), key=lambda pair: -_level(pair[1]))
     records = [
         {name: record[name] for name in _FIELDS} | {"populations": [shape.label for shape in case.populations]}

@@ -26,6 +26,8 @@ _LONG_PROGRAM = {
     # XLA stops at 256 bits unless asked. A processor without wider vectors ignores this.
     "xla_cpu_prefer_vector_width": 512,
 }
+# This compiles in half the time of a long program, and runs at about a third of its speed.
+_BRIEF_PROGRAM = {"xla_cpu_use_fusion_emitters": False}
 # When every core runs a program of its own, splitting a program's loops among the cores only adds hand-overs.
 _ONE_CORE = {
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
@@ -80,9 +82,10 @@ def is_short(work: float) -> bool:
     return work <= _SHORT_WORK
 
 
-def compiler_options(short: bool = False, one_core: bool = False) -> dict[str, Any]:
-    """For CPU programs. They change results by rounding at most."""
+def compiler_options(short: bool = False, one_core: bool = False, brief: bool = False) -> dict[str, Any]:
+    """For CPU programs. `brief` lies between `short` and the rest. They change results by rounding at most."""
     if jax.default_backend() != "cpu":
         return {}
     wanted = _EVERY_PROGRAM | (_SHORT_PROGRAM if short else _LONG_PROGRAM) | (_ONE_CORE if one_core else {})
+    wanted |= _BRIEF_PROGRAM if brief else {}
     return dict(_known(tuple(wanted.items())))

@@ -58,6 +58,11 @@ class Program(Generic[T]):
         """The bytes of working memory that one call needs on each device."""
         return getattr(self.executable.memory_analysis(), "temp_size_in_bytes", 0)
 
+    @property
+    def result_shapes(self) -> T:
+        shapes = [jax.ShapeDtypeStruct(x.shape, x.dtype) for x in self.executable.out_info]
+        return jax.tree.unflatten(jax.tree.structure(self.outline), shapes)
+
     def __call__(self, *arguments: object) -> T:
         if self._calls_lapack:
             # Two of these at once can deadlock; `numerics.linalg` says why.

@@ -1,19 +1,20 @@
 """Running a range of a condition's replications on the local devices."""
 
 import collections
-import functools
 import time
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Float, Int, PRNGKeyArray
+from jaxtyping import Array, Int, PRNGKeyArray
 
+from jaxanova.procedures.questions import Data
 from jaxanova.runtime import devices, user_code
 from jaxanova.runtime.batching import fill, within_memory
-from jaxanova.runtime.devices import compiler_options, precision
+from jaxanova.runtime.devices import precision
 from jaxanova.runtime.keys import key_of
 from jaxanova.runtime.memo import Memo
 from jaxanova.runtime.programs import Program, compiled
@@ -21,7 +22,9 @@ from jaxanova.simulation import draws, host, measures
 from jaxanova.simulation.measures import Chunk
 from jaxanova.simulation.replication import LARGEST_BLOCK, Trial
 from jaxanova.simulation.study import Method, Study
-from jaxanova.simulation.widths import Shape, Sizes, shapes
+from jaxanova.simulation.widths import Shape, Sizes, options, shapes
+
+T = TypeVar("T")
 
 _MOST_PER_CALL = 8192
 # On an accelerator. A wider step gains little more, and takes far longer to compile.
@@ -70,34 +73,34 @@ def batches(study: Study) -> list[list[Method]]:
 
 def _outcomes(
     first: Int[Array, "1"],
-    values: Float[Array, "capacity subjects measures"],
+    arranged: Data,
     count: Int[Array, ""],
     trial: Trial,
     batch: int,
 ) -> list[Any]:
     """What is tallied of each method, for `count` replications from the `first` on. Host code gets data and keys."""
 
-    def one(drawn: Array, key: PRNGKeyArray) -> list[Any]:
+    def one(drawn: Data, key: PRNGKeyArray) -> list[Any]:
         if trial.on_host:
             return [trial.data(drawn), jax.random.key_data(key)]
         answers = trial.answers(trial.data(drawn), key)
         return [measures.needed(task.method.verb, answer) for task, answer in zip(trial.tasks, answers, strict=True)]
 
-    def block(rows: Array, number: Array) -> list[Any]:
+    def block(rows: Data, number: Array) -> list[Any]:
         # One key for all the rows is what turns their resampling into matrix products.
         return jax.vmap(one, in_axes=(0, None))(rows, trial.plan_key(number))
 
     def work(offset: Array) -> list[Any]:
-        rows, start = lax.dynamic_slice_in_dim(values, offset, batch), first[0] + offset
+        rows, start = jax.tree.map(lambda x: lax.dynamic_slice_in_dim(x, offset, batch), arranged), first[0] + offset
         if trial.block >= batch:
             return block(rows, start)
         numbers = start + jnp.arange(0, batch, trial.block, dtype=jnp.int32)
         if trial.block == 1:
             return jax.vmap(one)(rows, trial.plan_key(numbers))
-        blocks = jax.vmap(block)(rows.reshape(len(numbers), trial.block, *rows.shape[1:]), numbers)
+        blocks = jax.vmap(block)(jax.tree.map(lambda x: x.reshape(-1, trial.block, *x.shape[1:]), rows), numbers)
         return jax.tree.map(lambda x: x.reshape(batch, *x.shape[2:]), blocks)
 
-    return fill(work, len(values), batch, count)
+    return fill(work, len(jax.tree.leaves(arranged)[0]), batch, count)
 
 
 def _first_batch(trial: Trial, capacity: int, wide: bool) -> int:
@@ -127,35 +130,48 @@ class Runner:
             Trial.of(job.study, methods, self.condition, self.shape, starts, job.dtype)
             for methods in batches(job.study)
         ]
-        options = {} if job.device else compiler_options(self.shape.short, job.one_core and not self.shape.short)
-        self._compiled = functools.partial(compiled, options=options, device=job.device)
-        self._programs = Memo[Any](len(self.sources) + len(self.trials) + 1)
+        self._batch = self.capacity if self._wide else min(self.capacity, LARGEST_BLOCK)
+        # The programs that a dry run has compiled for drawing and sorting.
+        self.preparing: set[Program[Any]] = set()
+        self._programs = Memo[Any](len(self.sources) + len(self.trials) + 3)
 
-    def _draw_arguments(self, place: int, firsts: np.ndarray, count: int) -> tuple[object, ...]:
-        batch = self.capacity if self._wide else min(self.capacity, LARGEST_BLOCK)
-        return firsts, np.int32(count), self.sources[place], self.capacity, batch
+    def _compiled(
+        self, fn: Callable[..., T], arguments: Sequence[object], split: int, trial: Trial | None = None
+    ) -> Program[T]:
+        study, methods = self.job.study, [task.method for task in trial.tasks] if trial else []
+        chosen = {} if self.job.device else options(study, self.shape, methods, self.job.one_core)
+        return compiled(fn, *arguments, options=chosen, split=split, device=self.job.device)
 
-    def draw_program(self, place: int, firsts: np.ndarray) -> Program[Array]:
-        arguments = self._draw_arguments(place, firsts, 0)
-        return self._programs.get(("source", place), lambda: self._compiled(draws.draw_many, *arguments, split=1))
+    def _run(self, name: Hashable, fn: Callable[..., T], *arguments: object) -> T:
+        return self._programs.get(name, lambda: self._compiled(fn, arguments, 1))(*arguments)
 
-    def draw(self, firsts: Int[np.ndarray, " devices"], count: int) -> Float[Array, "rows subjects measures"]:
-        """`count` data sets on each device, from its own first replication on."""
-        places = range(len(self.sources))
-        parts = [self.draw_program(place, firsts)(*self._draw_arguments(place, firsts, count)) for place in places]
-        if len(parts) == 1 and parts[0].shape[1] == self.shape.subjects:
-            return parts[0]
-        arguments = parts, self.shape.subjects
-        return self._programs.get("joined", lambda: self._compiled(draws.joined, *arguments, split=1))(*arguments)
+    def _dry_run(self, _: Hashable, fn: Callable[..., T], *arguments: object) -> T:
+        program = self._compiled(fn, arguments, 1)
+        self.preparing.add(program)
+        return program.result_shapes
 
-    def program(
-        self, place: int, firsts: np.ndarray, values: Array | jax.ShapeDtypeStruct
-    ) -> tuple[Program[list[Any]], int]:
+    def data(self, firsts: Int[np.ndarray, " devices"], count: int, dry: bool = False) -> list[Data]:
+        """For each trial, `count` data sets on each device, from its own first replication on; if `dry`, their shapes."""
+        run, rows = self._dry_run if dry else self._run, np.int32(count)
+        parts = [
+            run(("source", place), draws.draw_many, firsts, rows, source, self.capacity, self._batch)
+            for place, source in enumerate(self.sources)
+        ]
+        whole = len(parts) == 1 and parts[0].shape[1] == self.shape.subjects
+        values = parts[0] if whole else run("joined", draws.joined, parts, self.shape.subjects)
+        ways = {trial.arrangement.sizes is None: trial.arrangement for trial in self.trials}
+        arranged = {
+            exact: run(("arranged", exact), draws.arrange_many, values, rows, way, self._batch)
+            for exact, way in ways.items()
+        }
+        return [arranged[trial.arrangement.sizes is None] for trial in self.trials]
+
+    def program(self, place: int, firsts: np.ndarray, data: Data) -> tuple[Program[list[Any]], int]:
         """That of a trial, with the number of data sets in each of its steps."""
         trial = self.trials[place]
 
         def with_batch(batch: int) -> Program[list[Any]]:
-            return self._compiled(_outcomes, firsts, values, np.int32(0), trial, batch, split=2)
+            return self._compiled(_outcomes, (firsts, data, np.int32(0), trial, batch), 2, trial)
 
         batch = _first_batch(trial, self.capacity, self._wide)
         return self._programs.get(place, lambda: within_memory(self.job.memory, batch, with_batch))
@@ -163,20 +179,20 @@ class Runner:
     def outcomes(self, first: int, count: int, rotation: int = 0) -> tuple[list[Any], float]:
         """Each method's outcomes for `count` replications on every device, and the seconds spent past compiling."""
         firsts = first + count * np.arange(jax.local_device_count(), dtype=np.int32)
-        values, by_label, seconds = self.draw(firsts, count), dict[str, Any](), 0.0
+        data, by_label, seconds = self.data(firsts, count), dict[str, Any](), 0.0
 
         def filled(rows: np.ndarray) -> np.ndarray:
             return np.concatenate([share[:count] for share in np.split(rows, len(firsts))])
 
         # Threads start at different methods, so that they compile different programs at once.
         for place, trial in list(enumerate(self.trials))[:: -1 if rotation % 2 else 1]:
-            arguments = (firsts, values, np.int32(count), trial)
-            program = self.program(place, firsts, values)[0]
+            arguments = (firsts, data[place], np.int32(count), trial)
+            program = self.program(place, firsts, data[place])[0]
             began = time.perf_counter()
             outcomes = jax.tree.map(filled, jax.device_get(program(*arguments)))
             if trial.on_host:
-                data, keys = outcomes
-                outcomes = [host.outcomes(task, data, keys, first) for task in trial.tasks]
+                placed, keys = outcomes
+                outcomes = [host.outcomes(task, placed, keys, first) for task in trial.tasks]
             seconds += time.perf_counter() - began
             by_label.update(zip((task.method.label for task in trial.tasks), outcomes, strict=True))
         return [by_label[method.label] for method in self.job.study.resolved], seconds

@@ -47,11 +47,11 @@ def _of_arrays(module: object) -> str:
 
 
 def _exact(condition: Condition) -> Shape:
-    return Shape(condition.sizes, False, sum(condition.sizes), True)
+    return Shape(condition.sizes, False, sum(condition.sizes))
 
 
 def _answers(values: jax.Array, trial: Trial) -> list[Any]:
-    return trial.answers(trial.data(values), trial.plan_key(0))
+    return trial.answers(trial.data(trial.arrangement.arranged(values)), trial.plan_key(0))
 
 
 def _method_programs(study: Study, method: Method, dtype: str) -> list[str]:

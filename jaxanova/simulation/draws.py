@@ -6,12 +6,15 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jaxtyping import Array, ArrayLike, DTypeLike, Float, Int, UInt32
 
 from jaxanova.distributions.base import Distribution, checked_sample, traced_sampling
 from jaxanova.distributions.sampling import Sampling, Slots
-from jaxanova.kernels.arrays import matmul
+from jaxanova.kernels.arrays import matmul, positions, take
+from jaxanova.numerics.groups import Groups
 from jaxanova.numerics.random import subkey
+from jaxanova.procedures.questions import Data
 from jaxanova.runtime.batching import fill
 from jaxanova.simulation.conditions import Condition
 from jaxanova.simulation.widths import Shape
@@ -77,3 +80,38 @@ def joined(
 ) -> Float[Array, "capacity subjects measures"]:
     values = jnp.concatenate(parts, axis=1)
     return jnp.pad(values, ((0, 0), (0, subjects - values.shape[1]), (0, 0)))
+
+
+class Arrangement(NamedTuple):
+    """Where each cell lies among the subjects that were drawn, and how wide it is to be."""
+
+    starts: Int[np.ndarray, " cells"]
+    widths: tuple[int, ...]
+    sizes: Int[np.ndarray, " cells"] | None  # None if they are the widths
+
+    def _cells(self, drawn: Float[Array, "subjects measures"]) -> list[Float[Array, "width measures"]]:
+        """A padded cell repeats its last subject."""
+        if self.sizes is None:
+            return [lax.dynamic_slice_in_dim(drawn, self.starts[j], width) for j, width in enumerate(self.widths)]
+        rows = [jnp.minimum(np.arange(width, dtype=np.int32), self.sizes[j] - 1) for j, width in enumerate(self.widths)]
+        return [take(drawn, self.starts[j] + of_cell) for j, of_cell in enumerate(rows)]
+
+    def arranged(self, drawn: Float[Array, "subjects measures"]) -> Data:
+        """Cells of repeated measures, or sorted groups. Their sizes are left out, since all replications share them."""
+        cells = self._cells(drawn)
+        if drawn.shape[1] > 1:
+            return tuple(cells)
+        vectors = [cell[:, 0] for cell in cells]
+        if self.sizes is None:
+            return Groups.of(vectors)
+        leading = [jnp.where(positions(x) < self.sizes[j], x, jnp.inf) for j, x in enumerate(vectors)]
+        groups = Groups.from_leading(leading, jnp.asarray(self.sizes), jnp.isfinite(jnp.concatenate(vectors)).all())
+        return Groups(groups.stacks, None, groups.finite, groups.members)
+
+
+def arrange_many(
+    values: Float[Array, "capacity subjects measures"], count: Int[Array, ""], arrangement: Arrangement, batch: int
+) -> Data:
+    """Sorting is a program of its own, so that it is compiled and run once for all methods."""
+    arrange = jax.vmap(arrangement.arranged)
+    return fill(lambda offset: arrange(lax.dynamic_slice_in_dim(values, offset, batch)), len(values), batch, count)

@@ -29,36 +29,30 @@ def _estimates(program: Program[Any], platform: str, tests: int) -> Record:
     }
 
 
-def _compile_all(job: Job, platform: str) -> tuple[list[Record], list[float]]:
-    """A record for each of the methods' programs, and the seconds that each program for drawing took."""
+def _compile_all(job: Job, platform: str) -> tuple[list[Record], int]:
+    """A record for each of the methods' programs, and how many others draw and sort."""
     records: dict[Program[Any], Record] = {}
-    drawing: dict[Program[Any], float] = {}
+    drawing: set[Program[Any]] = set()
     firsts = np.zeros(1 if job.device else jax.local_device_count(), np.int32)
     for number in range(len(job.study.conditions)):
         runner = Runner(job, number)
-
-        def rows(subjects: int, runner: Runner = runner) -> jax.ShapeDtypeStruct:
-            shape = (len(firsts) * runner.capacity, subjects, runner.condition.layout.measures)
-            return jax.ShapeDtypeStruct(shape, job.dtype)
-
-        for place in range(len(runner.sources)):
-            began = time.perf_counter()
-            drawing.setdefault(runner.draw_program(place, firsts), time.perf_counter() - began)
+        data = runner.data(firsts, 0, dry=True)
+        drawing |= runner.preparing
         for place, trial in enumerate(runner.trials):
             began = time.perf_counter()
-            program, batch = runner.program(place, firsts, rows(runner.shape.subjects))
+            program, batch = runner.program(place, firsts, data[place])
             if program not in records:
                 records[program] = {
                     "methods": [task.method.label for task in trial.tasks],
                     "conditions": 0,
-                    "widths": list(trial.widths),
+                    "widths": list(trial.arrangement.widths),
                     "batch": batch,
                     "memory_mb": program.memory / 2**20,
                     "compile_seconds": time.perf_counter() - began,
                     **_estimates(program, platform, batch * len(trial.tasks)),
                 }
             records[program]["conditions"] += 1
-    return list(records.values()), list(drawing.values())
+    return list(records.values()), len(drawing)
 
 
 @checks_arguments
@@ -81,17 +75,18 @@ def dry_run(
     `cycles_per_test` (TPU) and `kernels_per_step` (GPU) are the compiler's estimates, and no timings.
     """
     check_between("memory_mb", memory_mb, 1, ends="[)")
+    began = time.perf_counter()
     with contextlib.nullcontext() if target is None else targets.absent_device(target) as device:
         study, platform = as_study(study), (device or jax.local_devices()[0]).platform
         dtype = study.dtype or widest_dtype(platform).name
         with precision(dtype), user_code.unchanged() as run:
             job = Job.of(study, run, dtype, memory_mb, 1 if device else local_threads(), device=device)
             records, drawing = _compile_all(job, platform)
-    seconds = sum(record["compile_seconds"] for record in records) + sum(drawing)
+    seconds = time.perf_counter() - began
     facts = {
         "Compiled for": f"{target or jax.local_devices()[0].device_kind}, {dtype}",
-        "Study": f"{len(study.conditions):,} conditions × {study.replications:,} replications",
-        "Further programs that draw the data": str(len(drawing)),
+        "Study": f"{len(study.conditions):,} × {study.replications:,} replications",
+        "Further programs that draw and sort the data": str(drawing),
     }
     estimated = [name for name in ("cycles_per_test", "kernels_per_step") if records[0][name]]
     summary = (

@@ -48,7 +48,7 @@ def _stored_study(path: Path) -> Study:
 def _replicate(
     values: Float[Array, "1 subjects measures"], trial: Trial, replication: Int[Array, ""]
 ) -> tuple[Data, Any, Array]:
-    data, key = trial.data(values[0]), trial.plan_key(replication)
+    data, key = trial.data(trial.arrangement.arranged(values[0])), trial.plan_key(replication)
     return data, None if trial.on_host else trial.answers(data, key)[0], jax.random.key_data(key)
 
 
@@ -61,10 +61,10 @@ def _rows(groups: Groups) -> list[Array]:
 def replayed(study: Study, method: Method, number: int, replication: int, dtype: str) -> Replay:
     condition = study.conditions[number]
     padded = widths.usual_widths(condition.sizes)
-    shape = widths.Shape(padded, True, widths.padded_subjects(padded), short=method.procedure.cpu_batch > 1)
+    shape = widths.Shape(padded, True, widths.padded_subjects(padded))
 
     def run(fn: Any, *arguments: object) -> Any:
-        return compiled(fn, *arguments, options=compiler_options(shape.short))(*arguments)
+        return compiled(fn, *arguments, options=compiler_options(short=method.procedure.cpu_batch > 1))(*arguments)
 
     with precision(dtype), user_code.unchanged():
         sources, starts = draws.sources(condition, shape, study.seed, dtype)

@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 from jaxtyping import Array, ArrayLike, DTypeLike, Float, Int, PRNGKeyArray, UInt32
 
 from jaxanova.decisions.layout import Layout
-from jaxanova.kernels.arrays import positions, take
+from jaxanova.kernels.arrays import take
 from jaxanova.numerics.cells import PaddedCells
 from jaxanova.numerics.groups import Groups
 from jaxanova.numerics.random import subkey
@@ -21,6 +20,7 @@ from jaxanova.procedures.stages import answer_all
 from jaxanova.runtime.keys import is_ours
 from jaxanova.simulation.centering import Placement, placement
 from jaxanova.simulation.conditions import Condition
+from jaxanova.simulation.draws import Arrangement
 from jaxanova.simulation.study import Method, Study
 from jaxanova.simulation.widths import Shape
 
@@ -75,9 +75,7 @@ class Trial(NamedTuple):
     block: int
     key: UInt32[ArrayLike, "2"]
     placement: Placement
-    starts: Int[np.ndarray, " cells"]
-    widths: tuple[int, ...]
-    sizes: Int[np.ndarray, " cells"] | None  # None if they are the widths
+    arrangement: Arrangement
 
     @classmethod
     def of(
@@ -94,15 +92,14 @@ class Trial(NamedTuple):
         pads = (
             first.accepts_padding if condition.layout.measures == 1 else first.accepts_padded_cells and is_ours(first)
         )
-        padded = shape.padded and pads
         return cls(
             tuple(Task.of(study, method, condition.layout, dtype) for method in methods),
             max(block_size(study, method.procedure) for method in methods),
             condition.key(study.seed),
             placement(study, condition, first, dtype),
-            starts,
-            shape.widths if padded else condition.sizes,
-            np.array(condition.sizes, np.int32) if padded else None,
+            Arrangement(starts, shape.widths, np.array(condition.sizes, np.int32))
+            if shape.padded and pads
+            else Arrangement(starts, condition.sizes, None),
         )
 
     def plan_key(self, replication: Int[ArrayLike, "..."]) -> PRNGKeyArray:
@@ -112,26 +109,15 @@ class Trial(NamedTuple):
     def on_host(self) -> bool:
         return self.tasks[0].method.procedure.on_host
 
-    def _cells(self, draws: Float[Array, "subjects measures"]) -> list[Float[Array, "width measures"]]:
-        """A padded cell repeats its last subject."""
-        if self.sizes is None:
-            return [lax.dynamic_slice_in_dim(draws, self.starts[j], width) for j, width in enumerate(self.widths)]
-        rows = [jnp.minimum(np.arange(width, dtype=np.int32), self.sizes[j] - 1) for j, width in enumerate(self.widths)]
-        return [take(draws, self.starts[j] + of_cell) for j, of_cell in enumerate(rows)]
-
-    def _groups(self, vectors: list[Float[Array, " width"]]) -> Groups:
-        if self.sizes is None:
-            return Groups.of(vectors)
-        leading = [jnp.where(positions(x) < self.sizes[j], x, jnp.inf) for j, x in enumerate(vectors)]
-        return Groups.from_leading(leading, jnp.asarray(self.sizes), jnp.isfinite(jnp.concatenate(vectors)).all())
-
-    def data(self, draws: Float[Array, "subjects measures"]) -> Data:
-        """Center, scale and shift. Independent groups are sorted first, since none of that reorders them."""
-        (centers, scales, shifts), cells = map(jnp.asarray, self.placement), self._cells(draws)
-        if draws.shape[1] > 1:
-            placed = tuple((cell - centers[0, j]) * scales[j] + shifts[j] for j, cell in enumerate(cells))
-            return placed if self.sizes is None else PaddedCells(placed, jnp.asarray(self.sizes))
-        groups = self._groups([cell[:, 0] for cell in cells])
+    def data(self, arranged: Data) -> Data:
+        """Center, scale and shift. None of that reorders a sorted group."""
+        (centers, scales, shifts), sizes = map(jnp.asarray, self.placement), self.arrangement.sizes
+        if not isinstance(arranged, Groups):
+            placed = tuple((cell - centers[0, j]) * scales[j] + shifts[j] for j, cell in enumerate(arranged))
+            return placed if sizes is None else PaddedCells(placed, jnp.asarray(sizes))
+        groups = Groups(
+            arranged.stacks, None if sizes is None else jnp.asarray(sizes), arranged.finite, arranged.members
+        )
         choice = self.tasks[0].method.procedure.choose(groups) if len(centers) > 1 else 0
         return groups.transform(
             lambda sample, center, scale, shift: (sample.values - center) * scale + shift,

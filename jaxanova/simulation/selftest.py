@@ -60,7 +60,9 @@ def measure(method: str, dtype: str) -> Measured:
 
 def _on_cpu(methods: Sequence[str], dtype: str) -> list[Measured]:
     """In a process of its own, since JAX chooses its platform once."""
-    code = f"import json; from {__name__} import measure; print(json.dumps([measure(m, {dtype!r}) for m in {methods!r}]))"
+    code = (
+        f"import json; from {__name__} import measure; print(json.dumps([measure(m, {dtype!r}) for m in {methods!r}]))"
+    )
     environment = os.environ | {"JAX_PLATFORMS": "cpu"}
     done = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, text=True)
     if done.returncode:
@@ -93,7 +95,11 @@ def selftest(methods: Sequence[str] = tuple(FAMILIES)) -> Report:
         "Device": f"{machine['devices']} × {machine['device']}, {dtype}",
         "Versions": ", ".join(f"{name} {version}" for name, version in machine["versions"].items()),
     }
-    summary = f"{len(records) - len(differing)} of {len(records)} methods count what the CPU counts. Times are per test."
-    warnings = [f"Do not rely on this device for {', '.join(differing)}, and please report this table."] * bool(differing)
+    summary = (
+        f"{len(records) - len(differing)} of {len(records)} methods count what the CPU counts. Times are per test."
+    )
+    warnings = [f"Do not rely on this device for {', '.join(differing)}, and please report this table."] * bool(
+        differing
+    )
     warnings += ["JAX found no accelerator, so the CPU was compared with itself."] * (machine["device"] == "cpu")
     return Report("Self-test", summary, facts, warnings, "", records, [Table(records, list(records[0]))])

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from jaxanova.numerics.groups import padded_width
-from jaxanova.runtime.devices import is_short
-from jaxanova.simulation.study import Study
+from jaxanova.runtime.devices import compiler_options, is_short
+from jaxanova.simulation.study import Method, Study
 
 Sizes = tuple[int, ...]
 
@@ -20,6 +20,10 @@ _SECONDS_A_VALUE, _SECONDS_A_RESAMPLED_VALUE = 3e-8, 3e-10
 _WITHOUT_SHARED_WEIGHTS = 15
 # Studies up to these lengths take far longer to compile than to run.
 _BRIEF, _MODEST = 4096, 8192
+# Programs that would run for less than so many seconds if optimized are not, or only halfway.
+_UNOPTIMIZED_SECONDS, _HALF_OPTIMIZED_SECONDS = 0.02, 0.7
+# How many studies a caller that asks for room is taken to run.
+_LATER_STUDIES = 8
 
 
 class Shape(NamedTuple):
@@ -28,7 +32,8 @@ class Shape(NamedTuple):
     widths: Sizes
     padded: bool  # if not, the widths are the sizes, and are compiled in
     subjects: int  # drawn for each replication, for all cells together
-    short: bool  # whether compiling takes longer than running, even without optimization
+    replications: int = 1  # that its programs will run, in all the conditions of this shape
+    reusable: bool = False  # whether it is made for many sizes, and so for a quick result and not for throughput
 
 
 def _rounded_up(size: int) -> int:
@@ -48,29 +53,45 @@ def padded_subjects(widths: Sizes) -> int:
     return 1 << (total - 1).bit_length() if total <= 1024 else padded_width(total)
 
 
-def _seconds_a_subject(study: Study) -> float:
-    """To run all replications of one condition, for each method that has to be compiled."""
-    measures, procedures = study.conditions[0].layout.measures, [method.procedure for method in study.resolved]
-    resampled = sum((procedure.resamples or 0) * procedure.effort**2 for procedure in procedures) / len(procedures)
-    dearer = _WITHOUT_SHARED_WEIGHTS if measures > 1 or study.plans == "independent" else 1
-    return study.replications * measures * (_SECONDS_A_VALUE + _SECONDS_A_RESAMPLED_VALUE * resampled * dearer)
-
-
-def _is_short(study: Study, subjects: int) -> bool:
-    """By the numbers handled for `subjects` in each replication. With shared plans each costs a tenth as much."""
-    procedures = [method.procedure for method in study.resolved]
-    resamples = max((procedure.resamples or 10) * procedure.effort for procedure in procedures)
+def _resamples(method: Method) -> int:
     # Inverting a test or a studentized distribution costs about as much as a thousand resamples.
-    resamples += 1000 * any(method.verb == "pairwise" for method in study.resolved)
-    values = subjects * study.conditions[0].layout.measures * study.replications
-    return is_short(values * resamples / 10) and all(procedure.cpu_batch > 1 for procedure in procedures)
+    return (method.procedure.resamples or 0) + 1000 * (method.verb == "pairwise")
+
+
+def _seconds_a_subject(study: Study, methods: Sequence[Method]) -> float:
+    """To run one replication of an average one of the methods."""
+    measures = study.conditions[0].layout.measures
+    resampled = sum(_resamples(method) * method.procedure.effort**2 for method in methods) / len(methods)
+    dearer = _WITHOUT_SHARED_WEIGHTS if measures > 1 or study.plans == "independent" else 1
+    return measures * (_SECONDS_A_VALUE + _SECONDS_A_RESAMPLED_VALUE * resampled * dearer)
+
+
+def _are_cheap(methods: Sequence[Method]) -> bool:
+    return all(method.procedure.effort == 1 and method.procedure.cpu_batch > 1 for method in methods)
+
+
+def options(study: Study, shape: Shape, methods: Sequence[Method], one_core: bool) -> dict[str, object]:
+    """The compiler's options for a program of these methods; without any, for drawing and sorting."""
+    subjects = shape.replications * sum(shape.widths)
+    values = subjects * study.conditions[0].layout.measures
+    if shape.reusable and _are_cheap(methods):
+        seconds = subjects * _seconds_a_subject(study, methods) * len(methods) if methods else values * _SECONDS_A_VALUE
+        short = seconds < _UNOPTIMIZED_SECONDS
+        return compiler_options(short, one_core and not short, brief=seconds < _HALF_OPTIMIZED_SECONDS)
+    # With shared plans, a resampled value costs a tenth of what it would alone.
+    resamples = max(max(_resamples(method), 10) * method.procedure.effort for method in study.resolved)
+    short = is_short(values * resamples / 10) and all(method.procedure.cpu_batch > 1 for method in study.resolved)
+    return compiler_options(short, one_core and not short)
 
 
 def _alone(study: Study, sizes: Sizes, seconds_a_subject: float) -> Sizes | None:
     """The widths for sizes that share their programs with no others in this study."""
     usual = usual_widths(sizes)
-    cheap = all(method.procedure.effort == 1 and method.procedure.cpu_batch > 1 for method in study.resolved)
-    if cheap and study.replications <= _BRIEF and seconds_a_subject * sum(usual) < _COMPILE_SECONDS / 4:
+    if (
+        _are_cheap(study.resolved)
+        and study.replications <= _BRIEF
+        and seconds_a_subject * sum(usual) < _COMPILE_SECONDS / 4
+    ):
         # The next study may have other sizes.
         return usual
     similar = len(set(sizes)) > 1 and max(sizes) * len(sizes) <= 2 * sum(sizes) and max(sizes) <= 128
@@ -80,7 +101,8 @@ def _alone(study: Study, sizes: Sizes, seconds_a_subject: float) -> Sizes | None
 
 def shapes(study: Study, room: Sizes | None = None) -> dict[Sizes, Shape]:
     """A shape for the sizes of each condition. With `room`, they leave room for those sizes in a later study."""
-    conditions, cost = collections.Counter(c.sizes for c in study.conditions), _seconds_a_subject(study)
+    conditions = collections.Counter(condition.sizes for condition in study.conditions)
+    cost = study.replications * _seconds_a_subject(study, study.resolved)
 
     def waste(members: list[Sizes], widths: Sizes, instead: Sizes | None = None) -> float:
         return cost * sum(conditions[sizes] * (sum(widths) - sum(instead or sizes)) for sizes in members)
@@ -107,10 +129,13 @@ def shapes(study: Study, room: Sizes | None = None) -> dict[Sizes, Shape]:
         elif not room and usual and len(set(usual)) == 1:
             snug = (max(map(max, members)),) * len(usual)
             chosen = snug if waste(members, usual, snug) > _COMPILE_SECONDS / 4 else usual
-        subjects = sum(chosen or members[0])
-        short = not room and _is_short(study, subjects * sum(conditions[sizes] for sizes in members))
-        shape = (
-            Shape(chosen, True, padded_subjects(chosen), short) if chosen else Shape(members[0], False, subjects, short)
-        )
+        replications = study.replications * sum(conditions[sizes] for sizes in members)
+        if chosen:
+            reusable = bool(room) or len(members) > 1 or study.replications <= _BRIEF
+            shape = Shape(
+                chosen, True, padded_subjects(chosen), replications * (_LATER_STUDIES if room else 1), reusable
+            )
+        else:
+            shape = Shape(members[0], False, sum(members[0]), replications)
         found |= dict.fromkeys(members, shape)
     return found

@@ -73,7 +73,9 @@ def test_a_target_needs_its_compiler(monkeypatch):
 
 def test_the_selftest_tells_rounding_from_a_fault():
     def verdict(dtype, count):
-        return selftest.compared("WJ20", dtype, selftest.Measured([count], 2, 1), selftest.Measured([1600], 2, 1))["verdict"]
+        return selftest.compared("WJ20", dtype, selftest.Measured([count], 2, 1), selftest.Measured([1600], 2, 1))[
+            "verdict"
+        ]
 
     assert [verdict("float32", count) for count in (1600, 1603, 1700)] == ["same", "rounding", "differs"]
     assert verdict("float64", 1601) == "differs"

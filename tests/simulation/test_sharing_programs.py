@@ -37,7 +37,7 @@ def grid(sizes, values, **fields):
 )
 def test_further_conditions_compile_nothing(cells, fields, compilations):
     ja.simulate(grid([[9] * cells], [0.1], **fields))
-    assert len(compilations) <= 2
+    assert len(compilations) <= 3
     compilations.clear()
     report = ja.simulate(grid([list(range(n, n + cells)) for n in (5, 8, 12)], [0, 0.3], **fields))
     assert report.to_records()[-1]["condition"] == 11
@@ -58,7 +58,7 @@ def test_replays_and_calibrations_of_other_sizes_and_data_compile_nothing(compil
 def test_a_search_for_a_sample_size_compiles_its_method_once(compilations):
     report = ja.sample_size(shifts=[0, 0.9], method="classic-f", replications=512)
     assert len(report.to_records()) > 4
-    assert len(compilations) <= 2
+    assert len(compilations) <= 3
 
 
 def test_long_studies_keep_their_exact_sizes_and_small_groups_their_own_width():

@@ -42,7 +42,10 @@ def test_the_null_is_true_in_the_cases_that_it_tries():
 
 def test_the_search_climbs_and_keeps_to_its_space():
     def measure(cases, _):
-        return [sum(getattr(shape, "h", 0) - abs(getattr(shape, "g", 9) - 0.5) for shape in c.populations) + 20 for c in cases]
+        return [
+            sum(getattr(shape, "h", 0) - abs(getattr(shape, "g", 9) - 0.5) for shape in c.populations) + 20
+            for c in cases
+        ]
 
     tried = search.search(search.Space([9] * 3, 1, 2.5, ties=False, same_shape=False), measure, 10, 32, seed=0)
     assert measure(tried[:1], 0)[0] > 21.1
