@@ -151,7 +151,7 @@ class Runner:
         return program.result_shapes
 
     def data(self, firsts: Int[np.ndarray, " devices"], count: int, dry: bool = False) -> list[Data]:
-        """For each trial, `count` data sets on each device, from its own first replication on; if `dry`, their shapes."""
+        """For each trial, `count` data sets on each device from its own first on; if `dry`, their shapes."""
         run, rows = self._dry_run if dry else self._run, np.int32(count)
         parts = [
             run(("source", place), draws.draw_many, firsts, rows, source, self.capacity, self._batch)
