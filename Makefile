@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Override to run part of the suite, as in: make test TESTS=tests/cli
 TESTS ?= tests
 
-.PHONY: demo test test-all lint benchmark reproduce atlas
+.PHONY: demo test test-all lint benchmark reproduce atlas accelerators
 
 demo: .venv/.user
 	$(BIN)/jaxanova datasets rats | $(BIN)/jaxanova anova - --dv cocaine --between treatment
@@ -29,6 +29,16 @@ reproduce: .venv/.user
 
 atlas: .venv/.user
 	$(BIN)/python -m atlas
+
+# Needs Linux and about 5 GB, but no device. It runs without a network, which libtpu would otherwise try.
+accelerators: .venv-compilers/bin/jaxanova
+	for target in tpu-v5e a100; do \
+		JAX_PLATFORMS=cpu unshare -rn .venv-compilers/bin/python -m benchmarks.accelerators $$target || exit; \
+	done
+
+.venv-compilers/bin/jaxanova: pyproject.toml
+	$(PYTHON) -m venv .venv-compilers
+	.venv-compilers/bin/pip install --quiet --editable ".[tpu,cuda]"
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "jaxanova needs Python 3.11 or later. Try: make PYTHON=python3.12")'

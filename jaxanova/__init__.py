@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from jaxanova.analysis.pairwise import pairwise
     from jaxanova.analysis.sample_size import sample_size
     from jaxanova.analysis.scale_test import scale_test
+    from jaxanova.analysis.stress import stress
     from jaxanova.analysis.trend import trend
     from jaxanova.numerics.status import Status
     from jaxanova.papers.reproduction import reproduce
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from jaxanova.procedures.results import Comparisons, Result
     from jaxanova.reports.report import Report
     from jaxanova.runtime.cache import enable_compilation_cache
+    from jaxanova.simulation.dry_run import dry_run
     from jaxanova.simulation.engine import load_results, simulate
     from jaxanova.simulation.replay import replay
     from jaxanova.simulation.study import Study
@@ -52,6 +54,7 @@ _HOMES = {
     "anova_many": "analysis.anova_many",
     "calibrate": "analysis.calibrate",
     "describe": "analysis.describe",
+    "dry_run": "simulation.dry_run",
     "effect_size": "analysis.effect_size",
     "enable_compilation_cache": "runtime.cache",
     "load_results": "simulation.engine",
@@ -64,6 +67,7 @@ _HOMES = {
     "sample_size": "analysis.sample_size",
     "scale_test": "analysis.scale_test",
     "simulate": "simulation.engine",
+    "stress": "analysis.stress",
     "trend": "analysis.trend",
 }
 
@@ -85,6 +89,7 @@ __all__ = [
     "datasets",
     "describe",
     "distributions",
+    "dry_run",
     "effect_size",
     "enable_compilation_cache",
     "estimators",
@@ -99,6 +104,7 @@ __all__ = [
     "scale_test",
     "simulate",
     "statistics",
+    "stress",
     "trend",
 ]
 

@@ -10,18 +10,18 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from jaxanova.numerics.arrays import take
+from jaxanova.kernels.arrays import take, tie_tolerance
 from jaxanova.numerics.groups import Groups
 from jaxanova.numerics.status import Status
 from jaxanova.procedures.base import Procedure
 from jaxanova.resampling.plans import all_draws, draw_indices
-from jaxanova.runtime import user_code
+from jaxanova.runtime import devices, user_code
 from jaxanova.runtime.batching import within_memory
 from jaxanova.runtime.devices import DEFAULT_MEMORY_MB, compiler_options, cores, is_short, precision
 from jaxanova.runtime.programs import compiled
 
 _BUDGET = DEFAULT_MEMORY_MB * 2**20 // 4
-_BLOCK = 64
+_BLOCK, _ACCELERATOR_BLOCK = 64, 4096
 _BLOCKS_PER_CALL = 16
 _JOINT_STREAM = 1 << 21
 
@@ -46,14 +46,16 @@ def _in_threads(work: Callable[[Any], None], items: Sequence[Any], run: str) -> 
         pool.shutdown(wait=False, cancel_futures=True)
 
 
-def _test_block(procedure: Procedure, groups: Groups, key: Array, batch: int) -> tuple[Array, ...]:
+def _test_block(
+    stacks: tuple[Array, ...], design: Groups, procedure: Procedure, key: Array, batch: int
+) -> tuple[Array, ...]:
     """Outcomes with the same group sizes share the plan, so a block is a matrix product."""
 
     def one(stacks: tuple[Array, ...]) -> tuple[Array, ...]:
-        found = procedure(Groups(stacks, groups.traced_sizes, groups.finite, groups.members), key=key)
+        found = procedure(Groups(stacks, design.traced_sizes, design.finite, design.members), key=key)
         return tuple(getattr(found, name) for name in Outcomes._fields)
 
-    return lax.map(one, groups.stacks, batch_size=batch)
+    return lax.map(one, stacks, batch_size=batch)
 
 
 def test_each(procedure: Procedure, groups: Sequence[Float[np.ndarray, "outcomes _"]], key: np.ndarray) -> Outcomes:
@@ -74,8 +76,13 @@ def test_each(procedure: Procedure, groups: Sequence[Float[np.ndarray, "outcomes
         return found
     patterns, pattern_of = np.unique(sizes[usable], axis=0, return_inverse=True)
     per_pattern = 1 << int(np.log2(len(usable) / len(patterns)))
-    block = min(per_pattern, _BLOCK, procedure.cpu_batch)
-    per_call, padded = min(per_pattern, block * _BLOCKS_PER_CALL), len(patterns) > 1 and procedure.accepts_padding
+    shares = jax.local_device_count()
+    per_device = 1 << int(np.log2(max(per_pattern // shares, 1)))
+    block = min(per_device, _ACCELERATOR_BLOCK if devices.is_accelerator() else min(_BLOCK, procedure.cpu_batch))
+    per_call, padded = (
+        shares * min(per_device, block * _BLOCKS_PER_CALL),
+        len(patterns) > 1 and procedure.accepts_padding,
+    )
     by_pattern = np.split(
         usable[np.argsort(pattern_of.ravel(), kind="stable")], np.cumsum(np.bincount(pattern_of.ravel()))[:-1]
     )
@@ -86,9 +93,11 @@ def test_each(procedure: Procedure, groups: Sequence[Float[np.ndarray, "outcomes
         own = sizes[rows[0]]
         widths = patterns.max(0) if padded else own
         stacked = Groups.from_host([x[np.resize(rows, per_call)] for x in groups], widths.tolist())
-        data = Groups(stacked.stacks, own if padded else None, np.True_, stacked.members)  # type: ignore[arg-type]
-        arguments, options = (procedure, data, key), compiler_options(short)
-        program = within_memory(_BUDGET, block, lambda n: compiled(_test_block, *arguments, n, options=options))[0]
+        design = Groups((), own if padded else None, np.True_, stacked.members)  # type: ignore[arg-type]
+        arguments, options = (stacked.stacks, design, procedure, key), compiler_options(short)
+        program = within_memory(
+            _BUDGET, block, lambda n: compiled(_test_block, *arguments, n, options=options, split=1)
+        )[0]
         for column, values in zip(found, jax.device_get(program(*arguments)), strict=True):
             column[rows] = values[: len(rows)]
 
@@ -156,7 +165,7 @@ def max_t(
             # An undefined statistic is skipped: among thousands of outcomes, nearly every resample has one.
             running = np.fmax.accumulate(np.vstack([largest, null]), axis=0)[1:]
             largest = running[-1]
-            counts.append((running >= found.statistic[rows, None] * (1 - 1e-10)).sum(1))
+            counts.append((running >= found.statistic[rows, None] * (1 - tie_tolerance(null.dtype))).sum(1))
     raw = (1 + np.concatenate(counts)) / (resamples + 1)
     adjusted[order] = np.maximum.accumulate(np.maximum(raw, found.pvalue[order])[::-1])[::-1]
     return adjusted

@@ -53,7 +53,7 @@ def _reading(worst: Record, alpha: float, tried: int) -> str:
 
 
 def stress(
-    method: object = None,
+    method: object = "auto",
     sizes: Sequence[int] | None = None,
     *,
     max_scale_ratio: float = 6,
@@ -80,7 +80,7 @@ def stress(
     Parameters
     ----------
     method
-        A name or a procedure, your own included. By default that of `anova`.
+        A name or a procedure, your own included.
     sizes
         One for each group or between-subjects cell.
     max_scale_ratio
@@ -107,10 +107,7 @@ def stress(
     check_whole("replications", replications, 100, MOST_REPLICATIONS)
     check_whole("rounds", rounds, 1, 1000)
     check_choice("verb", verb, (None, "anova", "pairwise", "trend", "scale_test"))
-    kind = "mixed" if within else "factorial" if between and len(between) > 1 else "one-way"
-    procedure = catalog.as_procedure(
-        catalog.default_method(verb or "anova", kind) if method is None else method, **options
-    )
+    procedure = catalog.as_procedure(method, **options)
     shared = {"sizes": [list(sizes)], "correlation": [correlation]}
     base = Study(
         methods=[procedure],

@@ -28,7 +28,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
     },
     "--order": {**_MANY, "metavar": "LEVEL", "help": "the levels in sequence; with several factors, FACTOR=a,b,c"},
     "--method": {"help": "a name from `jaxanova methods`; by default one is chosen from the design"},
-    "--methods": {**_MANY, "metavar": "METHOD", "help": "the candidates"},
+    "--methods": {**_MANY, "metavar": "METHOD", "help": "the methods to try"},
     "--trim": {"type": float, "help": "the share cut from each tail, such as 0.2"},
     "--option": {"action": "append", "metavar": "NAME=VALUE", "help": "another option of the method; may be repeated"},
     "--alpha": {"type": float, "help": "default 0.05"},
@@ -59,7 +59,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "--ratios": {**_MANY, "metavar": "X", "help": "relative group sizes"},
     "--distribution": {"help": "a name, or a TOML table such as '{name = \"g-and-h\", g = 0.5}'"},
     "--correlation": {"type": float, "help": "plan for repeated measures with this correlation"},
-    "--verb": {"help": "plan for trend or pairwise"},
+    "--verb": {"help": "trend or pairwise, in place of the method's own"},
     "--power": {"type": float, "help": "default 0.8"},
     "--max-size": {"type": int, "metavar": "N"},
     "--replications": {"type": int, "metavar": "R"},
@@ -68,6 +68,13 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "--scheduler": {"metavar": "ADDRESS", "help": "a running Dask scheduler"},
     "--chunk-size": {"type": int, "metavar": "R"},
     "--memory-mb": {"type": float, "metavar": "MB", "help": "working memory per device; default 1024"},
+    "--dry-run": {"action": "store_const", "const": True, "help": "only compile, and report the programs' sizes"},
+    "--target": {"choices": ["tpu-v5e", "a100"], "help": "with --dry-run, a device that need not be here"},
+    "--sizes": {**_MANY, "metavar": "N", "required": True, "help": "one per group"},
+    "--max-scale-ratio": {"type": float, "metavar": "R", "help": "default 6"},
+    "--no-ties": {"dest": "ties", "action": "store_const", "const": False, "help": "try only continuous populations"},
+    "--same-shape": {"action": "store_const", "const": True, "help": "all groups share one shape"},
+    "--rounds": {"type": int, "help": "of the search; default 6"},
     "--condition": {"type": int, "help": "counted from 0"},
     "--quick": {"action": "store_true", "help": "use fewer replications"},
     "--table": {
@@ -134,7 +141,15 @@ ANALYSES = {
     ),
 }
 _OTHERS = {
-    "simulate": ("run a study file", f"{_RUNNING} --replications --target-mcse --chunk-size --memory-mb"),
+    "simulate": (
+        "run a study file",
+        f"{_RUNNING} --replications --target-mcse --chunk-size --memory-mb --dry-run --target",
+    ),
+    "stress": (
+        "search populations for a method's highest level",
+        f"--sizes --max-scale-ratio --no-ties --same-shape --verb --replications --rounds {_METHOD}",
+    ),
+    "selftest": ("compare this machine's accelerator with its CPU", "--methods"),
     "results": ("show a results folder", ""),
     "replay": ("show one replication of a study", "--condition --method"),
     "reproduce": ("recompute the papers' tables and examples", f"--quick --table {_RUNNING}"),
@@ -164,7 +179,7 @@ def build_parser() -> argparse.ArgumentParser:
         for flag in flags.split():
             command.add_argument(flag, *["--shift"] * (flag == "--shifts"), **_FLAGS[flag])
         command.add_argument("--format", choices=FORMATS, default="table")
-        if name not in ("replay", "methods"):
+        if name not in ("replay", "methods", "selftest"):
             command.add_argument("--plot", metavar="FILE", help="also save a picture: .png, .svg or .pdf")
             command.add_argument(
                 "--plot-kind", metavar="KIND", help="groups, intervals, null, profiles, volcano, levels or power"
@@ -179,6 +194,7 @@ def build_parser() -> argparse.ArgumentParser:
             for flag, settings in _READING.items():
                 reading.add_argument(flag, **settings)
     own["simulate"].add_argument("study", help="a TOML study file")
+    own["stress"].add_argument("name", nargs="?", metavar="METHOD", help="or --method; default auto")
     own["results"].add_argument("folder")
     own["replay"].add_argument("study", help="a study file or a results folder")
     own["replay"].add_argument("replication", type=int, help="counted from 0")

@@ -1,5 +1,6 @@
 """What each command does with its flags."""
 
+import os
 import tomllib
 from typing import Any
 
@@ -77,7 +78,26 @@ def _analyze(command: str, flags: Flags) -> Report:
 def _simulate(flags: Flags) -> Report:
     study = ja.Study.from_file(flags.pop("study"))
     changes = {name: flags.pop(name) for name in ("replications", "target_mcse") if name in flags}
-    return ja.simulate(study.replace(**changes) if changes else study, executor=flags.pop("scheduler", None), **flags)
+    study = study.replace(**changes) if changes else study
+    if flags.pop("dry_run", False):
+        return ja.dry_run(study, **{name: flags[name] for name in ("target", "memory_mb") if name in flags})
+    if "target" in flags:
+        raise InputError("--target needs --dry-run. A study runs on whatever device JAX finds.")
+    return ja.simulate(study, executor=flags.pop("scheduler", None), **flags)
+
+
+def _stress(flags: Flags) -> Report:
+    options, name = _method_options(flags), flags.pop("name", None)
+    if reserved := sorted(options.keys() & {"method", *flags}):
+        raise InputError(f"{reserved[0]} is not an option of a method. See `jaxanova stress --help` for its flags.")
+    sizes = [int(n) if n.is_integer() else n for n in _numbers(flags.pop("sizes"), "sizes")]
+    return ja.stress(flags.pop("method", name or "auto"), sizes, **flags, **options)  # type: ignore[arg-type]
+
+
+def _selftest(flags: Flags) -> Report:
+    from jaxanova.simulation.selftest import FAMILIES, selftest
+
+    return selftest(_split(flags.get("methods", list(FAMILIES))))
 
 
 def _replay(flags: Flags) -> Report:
@@ -136,6 +156,9 @@ def datasets(name: str | None) -> str:
 def run(command: str, flags: Flags) -> Report:
     if command == "methods":
         return _methods()
+    if "target" in flags:
+        # Only the compiler is wanted, so JAX need not look for the device.
+        os.environ.setdefault("JAX_PLATFORMS", "cpu")
     ja.enable_compilation_cache()
     if command in ANALYSES:
         return _analyze(command, flags)
@@ -144,5 +167,5 @@ def run(command: str, flags: Flags) -> Report:
     return (
         ja.load_results(flags["folder"])
         if command == "results"
-        else {"simulate": _simulate, "replay": _replay}[command](flags)
+        else {"simulate": _simulate, "replay": _replay, "stress": _stress, "selftest": _selftest}[command](flags)
     )

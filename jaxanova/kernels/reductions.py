@@ -100,7 +100,7 @@ def inverse_root(x: Float[Array, "..."]) -> Float[Array, "..."]:
     """1 / √x for finite x ≥ 0. A CPU's one divider takes twice as long as four Newton steps on its multipliers."""
 
     def by_newton(x: Array) -> Array:
-        # Halving and negating the bits does so to the exponent, and starts within 4% (Lomont 2003).
+        # Halving and negating the bits does so to the exponent, and starts within 4% (Robertson's constant).
         root, half = (0x5FE6EB50C7B537A9 - lax.shift_right_logical(x.view(jnp.int64), np.int64(1))).view(x.dtype), x / 2
         for _ in range(4):
             root *= 1.5 - half * root * root

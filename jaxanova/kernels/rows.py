@@ -24,13 +24,20 @@ T = TypeVar("T")
 
 # Longer samples would spill out of the cache, and take long to compile.
 _WIDEST = 64
+# In a loop over the ranks, only the counts' bytes set a limit.
+WIDEST_IN_A_LOOP = 127
 
 
 def by_rows_or_products(
-    rows: Callable[..., T], products: Callable[..., T], sample: Sample, plan: PyTree, *numbers: Array
+    rows: Callable[..., T],
+    products: Callable[..., T],
+    sample: Sample,
+    plan: PyTree,
+    *numbers: Array,
+    widest: int = _WIDEST,
 ) -> T:
     """Either function of `(sample, plan, *numbers)`, where `numbers` belong to this data set."""
-    if sample.width > _WIDEST:
+    if sample.width > widest:
         return products(sample, plan, *numbers)
 
     def unpacked(fn: Callable[..., T]) -> Callable[[PyTree, PyTree], T]:
@@ -81,3 +88,16 @@ def map_sorted_resamples(formula: Callable[[Sample], T], sample: Sample, indices
     return by_rows_or_products(
         a_few_at_a_time, functools.partial(one_at_a_time, all_at_once), sample, (formula, indices)
     )
+
+
+def over_traced_ranks(
+    sums: Callable[[Int[Array, " ranks"]], tuple[Array, ...]], first: Int[Array, ""], stop: Int[Array, ""], piece: int
+) -> tuple[Array, ...]:
+    """`over_ranks` for a padded sample, in a loop that ends with its last rank and so spends nothing on padding."""
+    ranks, sums = first + np.arange(piece, dtype=np.int32), jax.jit(sums)
+
+    def add(number: Array, totals: tuple[Array, ...]) -> tuple[Array, ...]:
+        return tuple(map(jnp.add, totals, sums(ranks + number * piece)))
+
+    zeros = tuple(jnp.zeros(x.shape, x.dtype) for x in jax.eval_shape(sums, ranks))
+    return lax.fori_loop(jnp.int32(0), -((first - stop) // piece), add, zeros)

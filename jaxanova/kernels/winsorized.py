@@ -9,16 +9,19 @@ import functools
 from collections.abc import Callable, Sequence
 from typing import Protocol, TypeVar
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Int
 
 from jaxanova.kernels.arrays import cast, chosen, clip_for_cubes, matmul, steps, take
 from jaxanova.kernels.fusion import stored
 from jaxanova.kernels.reductions import count_at_most, sums
-from jaxanova.kernels.rows import by_rows_or_products, over_ranks, row_numbers
+from jaxanova.kernels.rows import WIDEST_IN_A_LOOP, by_rows_or_products, over_ranks, over_traced_ranks, row_numbers
 from jaxanova.kernels.samples import Sample
 
 T = TypeVar("T")
+
+_PIECE = 16
 
 
 class Trimming(Protocol):
@@ -50,6 +53,10 @@ def _by_products(summarize: Callable[..., T], sample: Sample, plan: _Counts, cho
     return summarize(sample, kept, matmul(x, trimmed), first, second, third)
 
 
+def _loops(sample: Sample, span: int) -> bool:
+    return isinstance(sample.size, jax.Array) and span > 2 * _PIECE
+
+
 def _by_rows(summarize: Callable[..., T], span: int, sample: Sample, plan: _Counts, choice: Array, kept: Array) -> T:
     """The Winsorized sums are those of the kept values, plus copies of the two at the ends."""
     trimmings, running = plan
@@ -63,7 +70,11 @@ def _by_rows(summarize: Callable[..., T], span: int, sample: Sample, plan: _Coun
         values = inside * take(x, numbers)
         return *sums(values, values * values), stored((inside * take(cubes, numbers)).sum(0))
 
-    first, second, third = over_ranks(powers, functools.reduce(jnp.minimum, starts), span, piece=16)
+    lowest = functools.reduce(jnp.minimum, starts)
+    if _loops(sample, span):
+        first, second, third = over_traced_ranks(powers, lowest, functools.reduce(jnp.maximum, stops), _PIECE)
+    else:
+        first, second, third = over_ranks(powers, lowest, span, _PIECE)
     ends = [chosen(choice, [take(x, take(indices, k - back)) for k in end]) for end, back in ((starts, 0), (stops, 1))]
     low, high = stored(ends) if len(trimmings) > 1 else ends
     below, above = cast(start, x) * low, cast(sample.size - stop, x) * high
@@ -79,4 +90,8 @@ def winsorized_sums(
     The trimming is the plan's number `choice`, and all of them together keep at most `span` ranks.
     """
     rows, products = functools.partial(_by_rows, summarize, span), functools.partial(_by_products, summarize)
-    return by_rows_or_products(rows, products, Sample(clip_for_cubes(sample.values), sample.size), plan, choice, kept)
+    clipped, limit = (
+        Sample(clip_for_cubes(sample.values), sample.size),
+        {"widest": WIDEST_IN_A_LOOP} if _loops(sample, span) else {},
+    )
+    return by_rows_or_products(rows, products, clipped, plan, choice, kept, **limit)

@@ -27,6 +27,8 @@ from jaxanova.simulation.widths import Shape, Sizes, options, shapes
 T = TypeVar("T")
 
 _MOST_PER_CALL = 8192
+# A call pays for clearing all its rows, and a grid's conditions seldom fill many.
+_MOST_PADDED_BYTES = 2**21
 # On an accelerator. A wider step gains little more, and takes far longer to compile.
 _MOST_PER_WIDE_CALL, _WIDEST_STEP = 65_536, 2048
 
@@ -123,6 +125,8 @@ class Runner:
         size = self.shape.subjects * self.condition.layout.measures * np.dtype(job.dtype).itemsize
         whole_study = 1 << (max(job.study.replications, LARGEST_BLOCK) - 1).bit_length()
         most = min(whole_study, _MOST_PER_WIDE_CALL) if self._wide else _MOST_PER_CALL
+        if self.shape.reusable and not self._wide:
+            most = min(max(1 << int(np.log2(max(_MOST_PADDED_BYTES / size, 1))), 4 * LARGEST_BLOCK), most)
         # How many replications one device holds at once: a power of two.
         self.capacity = min(1 << int(np.log2(max(job.memory / 16 / size, 1))), most)
         self.sources, starts = draws.sources(self.condition, self.shape, job.study.seed, job.dtype)

@@ -14,8 +14,12 @@ from jaxanova.simulation.study import Method, Study
 Sizes = tuple[int, ...]
 
 _NARROWEST, _WIDEST_SINGLE_STACK = 16, 256
-_COMPILE_SECONDS = 2.5
-_SECONDS_A_VALUE, _SECONDS_A_RESAMPLED_VALUE = 3e-8, 3e-10
+# Below 128, resamples are counted in bytes, which is much faster.
+_BYTE_WIDTH = 120
+_COMPILE_SECONDS, _SECOND_WIDTH_SECONDS = 3.5, 1.5
+_SECONDS_A_VALUE, _SECONDS_A_RESAMPLED_VALUE = 3e-8, 2.5e-10
+# Loops stop at a group's size, so padding costs only about this share of what data do.
+_PADDING_SHARE = 0.5
 # How much dearer a resampled value is when no plan is shared, or the measures are repeated.
 _WITHOUT_SHARED_WEIGHTS = 15
 # Studies up to these lengths take far longer to compile than to run.
@@ -37,7 +41,7 @@ class Shape(NamedTuple):
 
 
 def _rounded_up(size: int) -> int:
-    return _NARROWEST if size <= _NARROWEST else padded_width(size)
+    return _NARROWEST if size <= _NARROWEST else _BYTE_WIDTH if 64 < size <= _BYTE_WIDTH else padded_width(size)
 
 
 def usual_widths(sizes: Sequence[int]) -> Sizes:
@@ -99,6 +103,17 @@ def _alone(study: Study, sizes: Sizes, seconds_a_subject: float) -> Sizes | None
     return (max(sizes),) * len(sizes) if similar and (modest or len(set(sizes)) > 6) else None
 
 
+def _snug(members: Sequence[Sizes], usual: Sizes, seconds_a_subject: float) -> Sizes:
+    """One width or two that just hold all these sizes, if that saves enough time to give up the usual ones."""
+    largest = tuple(map(max, zip(*members, strict=True)))
+    top = max(largest)
+    costs = {
+        tuple(low if n <= low else top for n in largest): _SECOND_WIDTH_SECONDS * (low < top) for low in set(largest)
+    }
+    costs[usual] = _SECOND_WIDTH_SECONDS * (len(set(usual)) - 1) - _COMPILE_SECONDS / 6
+    return min(costs, key=lambda widths: costs[widths] + seconds_a_subject * sum(widths))
+
+
 def shapes(study: Study, room: Sizes | None = None) -> dict[Sizes, Shape]:
     """A shape for the sizes of each condition. With `room`, they leave room for those sizes in a later study."""
     conditions = collections.Counter(condition.sizes for condition in study.conditions)
@@ -118,7 +133,7 @@ def shapes(study: Study, room: Sizes | None = None) -> dict[Sizes, Shape]:
     kept: dict[Sizes, list[Sizes]] = {}
     for widths in sorted(classes, key=sum, reverse=True):
         wider = min((other for other in kept if holds(other, widths)), key=sum, default=None)
-        joins = wider is not None and waste(classes[widths], wider, widths) < _COMPILE_SECONDS
+        joins = wider is not None and waste(classes[widths], wider, widths) * _PADDING_SHARE < _COMPILE_SECONDS
         kept.setdefault(wider if wider and joins else widths, []).extend(classes[widths])
 
     found: dict[Sizes, Shape] = {}
@@ -126,9 +141,8 @@ def shapes(study: Study, room: Sizes | None = None) -> dict[Sizes, Shape]:
         chosen = usual
         if not room and len(members) == 1:
             chosen = _alone(study, members[0], cost * conditions[members[0]])
-        elif not room and usual and len(set(usual)) == 1:
-            snug = (max(map(max, members)),) * len(usual)
-            chosen = snug if waste(members, usual, snug) > _COMPILE_SECONDS / 4 else usual
+        elif not room and usual:
+            chosen = _snug(members, usual, cost * _PADDING_SHARE * sum(conditions[sizes] for sizes in members))
         replications = study.replications * sum(conditions[sizes] for sizes in members)
         if chosen:
             reusable = bool(room) or len(members) > 1 or study.replications <= _BRIEF
