@@ -141,7 +141,7 @@ def shapes(study: Study, room: Sizes | None = None) -> dict[Sizes, Shape]:
         chosen = usual
         if not room and len(members) == 1:
             chosen = _alone(study, members[0], cost * conditions[members[0]])
-        elif not room and usual:
+        elif not room and usual and max(usual) <= _WIDEST_SINGLE_STACK:
             chosen = _snug(members, usual, cost * _PADDING_SHARE * sum(conditions[sizes] for sizes in members))
         replications = study.replications * sum(conditions[sizes] for sizes in members)
         if chosen:

@@ -29,7 +29,7 @@ def test_a_command_compiles_only_when_its_program_would_differ(tmp_path):
         return "whole_program" in done.stderr
 
     assert compiles((10, 15, 20))
-    assert not compiles((9, 30, 12), seed=1)
+    assert not compiles((11, 30, 12), seed=1)
     (program,) = (tmp_path / "cache" / "programs").iterdir()
     program.write_bytes(program.read_bytes()[:-100])
     assert compiles((10, 15, 20))
