@@ -28,6 +28,8 @@ _LONGEST_FOOTER = 40
 _LONGEST_BARE_FOOTER = 8
 _MOST_STATISTICS = 16
 _MOST_MARKED = 3000
+# The odds that a footer must beat, by whether its label announces it and whether it is set apart.
+_NEEDED = {(True, True): 0.25, (True, False): 0.01, (False, True): 0.005, (False, False): 1e-4}
 # Rows that miss being skipped by less than this factor get a warning.
 _DOUBT = 50
 
@@ -50,7 +52,8 @@ class _Signs(NamedTuple):
     odd: bool  # a label is unlike those of the other rows
     word: bool  # a label has a word such as "mean"
     title: bool  # the row is called just that
-    member: bool  # it carries the label of a group, or several labels as real rows do
+    grouped: bool  # it carries the label of a group
+    member: bool  # it does that, or carries several labels as real rows do
     named: bool  # it has an identifier like the others'
 
     @property
@@ -87,9 +90,7 @@ class _Search:
 
     def _signs(self, row: int) -> _Signs:
         texts = self.texts(row)
-        member = any((own.groups or own.numeric) and own.full and own.counts[text] > 1 for own, text in texts) or (
-            len({text for own, text in texts if own.full and not own.numeric}) > 1
-        )
+        grouped = any((own.groups or own.numeric) and own.full and own.counts[text] > 1 for own, text in texts)
         rare = [(own, text) for own, text in texts if own.counts[text] == 1]
         odd = any(own.is_odd(row) for own in self.profiles)
         return _Signs(
@@ -99,7 +100,8 @@ class _Search:
                 _TITLE.fullmatch(text) and (own.full or (own is self.profiles[0] and not own.heads_blocks))
                 for own, text in rare
             ),
-            member=member,
+            grouped=grouped,
+            member=grouped or len({text for own, text in texts if own.full and not own.numeric}) > 1,
             named=any(own.is_name(row) for own in self.profiles),
         )
 
@@ -121,7 +123,7 @@ class _Search:
     def _is_note(self, row: int, set_apart: bool) -> bool:
         """Text without a number, which is no subject whose values are missing."""
         signs, texts = self.signs(row), self.texts(row)
-        if not texts or signs.named or signs.member or not np.isnan(self.values[row]).all():
+        if not texts or signs.named or signs.grouped or not np.isnan(self.values[row]).all():
             return False
         alone = len(texts) == 1 and (len(texts[0][1].split()) > 2 or texts[0][0] not in self.measures)
         return set_apart or signs.title or (alone and (signs.odd or len(texts[0][1].split()) > 2))
@@ -137,6 +139,10 @@ class _Search:
         return start > 2 and bool((2 * near.sum(1) > (~np.isnan(rows)).sum(1)).any())
 
     def _footer_from(self, start: int) -> _Footer:
+        """The odds are the rows' chances multiplied, and raised for each row that looks like data.
+
+        The weights were set on generated tables, with and without footers, and checked on fresh ones.
+        """
         first, gap = self.signs(start), bool(self.after_gap[start]) and self.after_gap[1:start].sum() < 0.3 * start
         data, reference = np.arange(self.size) < start, Reference(self.values[:start])
         odds, rows, evident, seen = 1.0, list[int](), False, set[str]()
@@ -174,17 +180,7 @@ class _Search:
                 odds *= 3 if unlike else 30
             rows.append(row)
         announced = (first.suspect and (first.odd or first.title)) or self._is_note(start, gap)
-        needed = (
-            1
-            if evident
-            else 0.25
-            if announced and gap
-            else 0.01
-            if announced
-            else 0.005
-            if gap or first.suspect
-            else 1e-4
-        )
+        needed = 1 if evident else _NEEDED[announced, gap or (first.suspect and not announced)]
         needed *= 0.01 if first.named else 0.1 if first.member and not announced else 1
         return _Footer(odds, needed, rows, signaled and bool(seen))
 
@@ -319,8 +315,9 @@ def without_summaries(table: Columns, named: Sequence[Any], all_rows: np.ndarray
 
     def described(found: list[int]) -> tuple[list[int], str]:
         own = row_numbers[rows[found]].tolist()
+        labels = (search.texts(row) for row in found)
         titles = dict.fromkeys(
-            texts[-1 if search.signs(row).member else 0][1][:30] for row in found if (texts := search.texts(row))
+            min(texts, key=lambda pair: pair[0].counts[pair[1]])[1][:30] for texts in labels if texts
         )
         shown = f" ({', '.join(map(repr, itertools.islice(titles, 6)))})" if titles else ""
         return own, rows_text(own) + ", counting from 0" * (not table.from_file) + shown

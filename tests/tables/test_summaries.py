@@ -58,9 +58,10 @@ def test_footers(footer):
         subtotals(lambda g, y: row(["Keskiarvo", ""], y.mean()) + "\n"),
         subtotals(lambda g, y: row([g, ""], y.mean(), "{:.3f}")),
         LONG.to_csv(index=False) + "\n" + "".join(row([g, "avg"], y.mean()) for g, y in LONG.groupby("g").y),
+        LONG.to_csv(index=False) + "\nSource: our lab, second floor\n",
         LONG.to_csv(index=False).replace("y\n", "y\n" + row(["All", ""], LONG.y.mean(), "{:.3f}"), 1),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_summaries_of_each_group(text):
     assert read(text)["y"].tolist() == LONG.y.tolist()
