@@ -14,7 +14,7 @@ from jaxanova.cli.main import main
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SMALL = {"replications": 128, "outcomes": 128, "max_resamples": 1999}
+SMALL = {"replications": 128, "outcomes": 128, "flips": 99}
 
 
 def blocks(page):

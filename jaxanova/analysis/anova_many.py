@@ -1,101 +1,129 @@
 """`anova_many`: one design, many outcomes."""
 
+import dataclasses
 from typing import Any
 
-import numpy as np
-
-from jaxanova.analysis import defaults
-from jaxanova.analysis.choosing import build, check_settings, fitted
+from jaxanova.analysis import familywise
+from jaxanova.analysis.asking import choose, method_for, questions, verb_of
+from jaxanova.analysis.choosing import check_settings
+from jaxanova.analysis.clustering import cluster_settings
+from jaxanova.analysis.outcomes import Census, Resources
 from jaxanova.analysis.screening import Screening
 from jaxanova.decisions import multiplicity
-from jaxanova.errors import check_choice, check_whole
+from jaxanova.errors import check_between, check_choice, check_whole
 from jaxanova.numerics.random import key_from_seed
 from jaxanova.procedures.auto import Auto
 from jaxanova.procedures.limits import MOST_RESAMPLES
-from jaxanova.reports.outcomes import Limits, outcomes_report
-from jaxanova.reports.report import Report
-from jaxanova.reports.wording import Analysis
-from jaxanova.runtime.devices import widest_dtype
-from jaxanova.tables.features import read_outcomes
-from jaxanova.tables.rounding import tie_rows
+from jaxanova.reports.outcome_results import OutcomesReport
+from jaxanova.reports.outcomes import Request, outcomes_report
+from jaxanova.runtime.devices import DEFAULT_MEMORY_MB
+from jaxanova.tables.features import Roles, read_features
 
 _JOINT_RESAMPLES = 1999
 
 
 def anova_many(
     y: Any,
-    labels: Any,
+    labels: Any = None,
     *,
+    between: Any = None,
+    within: Any = None,
+    subject: Any = None,
+    value: float | None = None,
+    axis: int | str | None = None,
+    features: Any = None,
+    effect: Any = None,
+    contrasts: Any = None,
+    control: Any = None,
     method: Any = "auto",
     adjust: str = "fdr_bh",
-    features: Any = None,
     alpha: float = 0.05,
     n_resamples: int | None = None,
     max_resamples: int | None = None,
     permute: bool | None = None,
+    threshold: float | dict[str, float] | None = None,
+    adjacency: Any = None,
+    max_step: int | None = None,
+    t_power: float | None = None,
+    alternative: str | None = None,
     seed: int = 0,
     order: Any = None,
-    subject: Any = None,
     aggregate: Any = None,
     select: Any = None,
     exclude: Any = None,
+    memory_mb: float = DEFAULT_MEMORY_MB,
+    progress: bool | None = None,
     **options: Any,
-) -> Report:
-    """Run a one-way test on each of many outcomes, and adjust for their number.
+) -> OutcomesReport:
+    """Test each of many outcomes in one design, and adjust for their number or find their clusters.
 
     Parameters
     ----------
     y
-        A matrix of outcomes × observations, or a DataFrame with a column per outcome. NaN is a
-        missing value, and may differ by outcome.
+        An array of any shape (NumPy, JAX, sparse, xarray, AnnData or a .npy file), or a table with a column per
+        outcome. NaN is a missing value, and may differ by outcome.
     labels
-        The group of each observation, or the name of that column in the DataFrame.
-    method
-        "auto" chooses for each outcome as `anova` does, but for "max-t" one test for all.
-    adjust
-        "fdr_bh", "holm", "max-t" (Westfall–Young), "hochberg", "bonferroni" or "none".
+        The group of each observation, or that column's name; or the design, a table with a row per observation,
+        whose columns `between`, `within` and `subject` name.
+    value
+        In place of a design: test one sample against this.
+    axis
+        That of the observations; by default the last. The others are features.
     features
-        The outcomes' names for a matrix; for a DataFrame, the columns to test (by default the numeric ones).
-    subject
-        The column of identifiers, which is then not tested. `aggregate` joins each subject's rows.
-    max_resamples
-        Outcomes whose p-value is too small to be resolved get further resamples, up to this many.
+        The outcomes' names for an array; for a table, the columns to test (by default the numeric ones).
+    effect, contrasts, control
+        One effect in place of all; or comparisons, as for `pairwise`. Each is adjusted on its own.
+    adjust
+        "fdr_bh", "holm", "hochberg", "bonferroni" or "none"; or, resampling whole subjects, "max-t"
+        (Westfall–Young), "cluster" (cluster mass) or "tfce".
+    n_resamples, max_resamples
+        Without either, each outcome is resampled until its decision is known. With `max_resamples`, outcomes whose
+        p-value is too small to be resolved get ten times as many, repeatedly, up to this many.
     permute
-        For "max-t": whether to permute the subjects, which has more power but assumes that the
-        groups differ in location alone, or to bootstrap the centered groups. By default only
-        methods that make that assumption anyway are permuted.
+        Whether to permute subjects or flip their signs, or else to bootstrap them. The default depends on the design.
+    threshold
+        What forms clusters: a t for one df, and otherwise an F; by default that of p = 0.05. For "tfce", a dict
+        with any of `start`, `step`, `e_power` and `h_power`.
+    adjacency, max_step, t_power
+        As in MNE. A matrix joins the features of the last axes, such as channels; other axes are chains.
+    alternative
+        For the clusters of a t: "two-sided", "greater" or "less".
+    memory_mb, progress
+        The working memory; whether to show a bar, by default on long runs in terminals and notebooks.
 
-    An outcome that cannot be tested gets a `status` and stays out of the adjustment. Other arguments are as for
-    `anova`.
+    Other arguments are as for `anova`. An outcome that cannot be tested gets a `status` and is left out.
+
+    Returns
+    -------
+    A report with a record per effect and feature. It also has `to_array(field, effect)`, `effects` and `clusters`.
     """
     check_settings(alpha, seed, n_resamples)
+    check_between("memory_mb", memory_mb, 1, ends="[)")
+    check_between("value", 0 if value is None else value)
+    check_choice("value of permute", permute, (None, True, False))
     adjust = "max-t" if adjust in ("maxT", "max-T", "maxt", "max_t", "westfall-young") else adjust
-    check_choice("adjustment", adjust, (*multiplicity.ADJUSTMENTS, "max-t"))
-    matrix, names, design = read_outcomes(
-        y, labels, features, subject, order, aggregate=aggregate, select=select, exclude=exclude
-    )
-    multiplicity.check_family(adjust, len(names))
-    procedure, reason = build("anova", design, method, n_resamples, options | {"keep_null": False})
-    if procedure.uses_ranks:
-        matrix = tie_rows(matrix, design.vectors)
-    groups = [matrix[:, positions.astype(int)].astype(widest_dtype()) for positions in design.vectors]
-    procedures, chosen, by_rule = [procedure], np.zeros(len(names), int), isinstance(procedure, Auto)
-    if isinstance(procedure, Auto):
-        procedures, chosen, reason = defaults.select_for_each(procedure, design.layout, groups, adjust == "max-t")
-    verb = next(iter(procedure.designs))
-    verb = "anova" if verb == "trend" or "anova" in procedure.designs else verb
-    procedure, *_ = procedures = [fitted(method, verb, design) for method in procedures]
-    joint = (procedure.resamples or n_resamples or _JOINT_RESAMPLES) if adjust == "max-t" else 0
-    screening = Screening(adjust, alpha, key_from_seed(int(seed)), max_resamples, joint, permute)
-    screening.check(procedure)
-    if max_resamples is not None:
-        check_whole("max_resamples", max_resamples, procedure.resamples or 0, MOST_RESAMPLES)
+    check_choice("adjustment", adjust, (*multiplicity.ADJUSTMENTS, *familywise.ADJUSTMENTS))
+    roles = Roles(labels, between, within, subject, value is not None)
+    data = read_features(y, roles, features, axis, order, aggregate=aggregate, select=select, exclude=exclude)
+    multiplicity.check_family(adjust, len(data))
+    clusters = cluster_settings(adjust, data.shape, threshold, adjacency, max_step, t_power, alternative)
+    names, asked = questions(data.design.layout, value, effect, contrasts, control)
+    procedure, reason = method_for(method, data, n_resamples, options, clusters is not None)
+    data = dataclasses.replace(data, origin=float(value or 0), ties_rounding=procedure.uses_ranks)
+    resources = Resources(key_from_seed(int(seed)), memory_mb, progress)
+    request = Request(verb_of(procedure, asked), adjust, alpha, int(seed), max_resamples)
 
-    screened = screening.run(procedures, chosen, groups)
-    if by_rule:
-        screened = screening.unfolded(screened, groups)
-    floor = 0.0 if multiplicity.rejects(screened.adjusted, alpha).any() else screening.floor(screened, groups)
-    limits = Limits(joint or (procedure.resamples and (max_resamples or procedure.resamples)) or 0, floor)
-    return outcomes_report(
-        Analysis(verb, design, procedure, alpha, int(seed), reason), names, groups, screened, adjust, limits
-    )
+    if adjust in familywise.ADJUSTMENTS:
+        resamples = procedure.resamples or n_resamples or _JOINT_RESAMPLES
+        joint = familywise.Familywise(adjust, alpha, resamples, permute, clusters, resources)
+        joint.check(procedure, max_resamples)
+        each = (asked._replace(hypotheses=(hypothesis,)) for hypothesis in asked.hypotheses)
+        effects = [joint.test(name, own, data, procedure, reason) for name, own in zip(names, each, strict=True)]
+    else:
+        census = Census.of(data, ties=isinstance(procedure, Auto))
+        choice = choose(procedure, reason, asked, data, census, joint="")
+        if max_resamples is not None:
+            check_whole("max_resamples", max_resamples, choice.procedures[0].resamples or 0, MOST_RESAMPLES)
+        free = max_resamples is None and not getattr(procedure, "resamples_given", False)
+        effects = Screening(data, asked, census, adjust, alpha, resources, max_resamples, free).run(names, choice)[0]
+    return outcomes_report(effects, data, request)

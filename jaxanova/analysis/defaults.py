@@ -1,10 +1,10 @@
 """The rule of `method="auto"` on the host, where its choice can be named and explained."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Bool, Float
 
 from jaxanova.decisions.layout import Layout
 from jaxanova.procedures import catalog
@@ -80,22 +80,3 @@ def select(auto: Auto, verb: str, design: Design) -> tuple[Procedure, str]:
             return auto.method(SMALL_SAMPLES, verb), reason
     size = f"every {cell} has" if layout.between else "there are"
     return bootstrap_method(auto, rule, verb), f"{size} {rule.fewest} or more {unit}, with few ties"
-
-
-def select_for_each(
-    auto: Auto, layout: Layout, groups: Sequence[Float[np.ndarray, "outcomes _"]], alike: bool
-) -> tuple[list[Procedure], Int[np.ndarray, " outcomes"], str]:
-    """The tests in use, each outcome's place among them, and the reason. With `alike`, all get one test."""
-    rule = rule_for("anova", layout)
-    sizes = np.min([(~np.isnan(x)).sum(1) for x in groups], axis=0)
-    # An outcome that is constant or nearly empty gets no test, so it must not decide that of the others.
-    pooled = np.hstack(groups)
-    testable = (sizes >= 2) & (np.fmin.reduce(pooled, axis=1) < np.fmax.reduce(pooled, axis=1))
-    needs_box = (sizes < rule.fewest) | np.any([is_tied(x) for x in groups], axis=0)
-    both, limit = [bootstrap_method(auto, rule, "anova"), auto.method(SMALL_SAMPLES, "anova")], f"{rule.fewest} values"
-    if not needs_box[testable].any() and testable.any():
-        return both[:1], np.zeros_like(sizes), f"every group has at least {limit}, with few ties"
-    reason = f"the bootstrap loses its power where a group has under {limit}, or one value fills over a third of it"
-    if alike or needs_box[testable].all():
-        return both[1:], np.zeros_like(sizes), reason
-    return both, needs_box.astype(int), reason

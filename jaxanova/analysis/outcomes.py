@@ -1,171 +1,243 @@
 """Running one procedure on many outcomes of one design, in blocks of bounded memory."""
 
+import collections
 import concurrent.futures
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+import contextlib
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Int
 
-from jaxanova.kernels.arrays import take, tie_tolerance
+from jaxanova.analysis.defaults import is_tied
+from jaxanova.analysis.floors import far_apart
+from jaxanova.numerics.cells import PaddedCells
 from jaxanova.numerics.groups import Groups
 from jaxanova.numerics.status import Status
 from jaxanova.procedures.base import Procedure
-from jaxanova.resampling.plans import all_draws, draw_indices
+from jaxanova.procedures.batched import Answer, Asked, answer
 from jaxanova.runtime import devices, user_code
 from jaxanova.runtime.batching import within_memory
-from jaxanova.runtime.devices import DEFAULT_MEMORY_MB, compiler_options, cores, is_short, precision
-from jaxanova.runtime.programs import compiled
+from jaxanova.runtime.devices import compiler_options, cores, is_short, widest_dtype
+from jaxanova.runtime.programs import Program, compiled
+from jaxanova.simulation.executors import progress_bar
+from jaxanova.tables.feature_blocks import Cell, Features, Rows
 
-_BUDGET = DEFAULT_MEMORY_MB * 2**20 // 4
-_BLOCK, _ACCELERATOR_BLOCK = 64, 4096
-_BLOCKS_PER_CALL = 16
-_JOINT_STREAM = 1 << 21
+T = TypeVar("T")
+U = TypeVar("U")
+
+_MOST_THREADS = 4
+_BLOCK, _ACCELERATOR_BLOCK, _BLOCKS_PER_CALL = 64, 4096, 16
+# Runs that handle fewer numbers than this end within about a second.
+_LONG_WORK = 2e8
+_KEY_STEP = 0x85EBCA6B
 
 
-class Outcomes(NamedTuple):
+class Resources(NamedTuple):
+    key: np.ndarray
+    memory_mb: float
+    progress: bool | None
+
+    @property
+    def budget(self) -> int:
+        """The bytes that one program may use, when several run at once and each has its input and output."""
+        return int(self.memory_mb * 2**20) // (4 * _MOST_THREADS)
+
+    def bar(self, total: int, work: float, unit: str) -> contextlib.AbstractContextManager[Callable[[int], None]]:
+        return progress_bar(total, self.progress if work > _LONG_WORK or self.progress else False, unit)
+
+
+def in_threads(work: Callable[[T], U], items: Iterable[T], features: Features) -> Iterator[U]:
+    """The results in order, of which only a few wait at a time."""
+    threads, waiting = min(cores(), _MOST_THREADS), collections.deque[concurrent.futures.Future[U]]()
+    pool = concurrent.futures.ThreadPoolExecutor(threads)
+    with user_code.unchanged() as run:
+
+        def scoped(item: T) -> U:
+            with features.on_device(), user_code.unchanged(run):
+                return work(item)
+
+        try:
+            for number, item in enumerate(items):
+                waiting.append(pool.submit(scoped, item))
+                # The first call compiles, which the others should not repeat beside it.
+                if number == 0 or len(waiting) > threads:
+                    yield waiting.popleft().result()
+            while waiting:
+                yield waiting.popleft().result()
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+
+
+class Census(NamedTuple):
+    """What can be said of each feature before any test."""
+
+    sizes: Int[np.ndarray, "features cells"]
+    status: Int[np.ndarray, " features"]
+    varies: Bool[np.ndarray, " features"]
+    tied: Bool[np.ndarray, " features"]
+
+    @classmethod
+    def of(cls, features: Features, ties: bool = False) -> "Census":
+        def count(rows: Rows) -> tuple[np.ndarray, ...]:
+            vectors = features.vectors(rows)
+            sizes = np.column_stack([(~np.isnan(x)).sum(1, dtype=np.int32) for x in vectors[:: features.measures]])
+            pooled = np.hstack(vectors)
+            status = np.select([np.isinf(pooled).any(1), sizes.min(1) < 2], [Status.NOT_FINITE, Status.TOO_FEW])
+            tied = np.any([is_tied(x) for x in vectors], axis=0) if ties else np.zeros(len(rows), bool)
+            return sizes, status, np.fmin.reduce(pooled, axis=1) < np.fmax.reduce(pooled, axis=1), tied
+
+        return cls(*map(np.concatenate, zip(*map(count, features.blocks()), strict=True)))
+
+
+class Tests(NamedTuple):
+    """The fields of `Answer`, on the host and with a row per outcome."""
+
     statistic: np.ndarray
     pvalue: np.ndarray
+    df1: np.ndarray
+    df2: np.ndarray
     status: np.ndarray
     choice: np.ndarray
     estimates: np.ndarray
 
+    @classmethod
+    def untested(cls, status: np.ndarray, effects: int, measures: int) -> "Tests":
+        *each, estimates = (np.full((len(status), n), np.nan, widest_dtype()) for n in [effects] * 4 + [measures])
+        codes = np.repeat(status[:, None], effects, 1).astype(np.int8)
+        return cls(*each, codes, np.zeros(len(status), np.int8), estimates)  # type: ignore[call-arg, arg-type]
 
-def _in_threads(work: Callable[[Any], None], items: Sequence[Any], run: str) -> None:
-    def scoped(item: Any) -> None:
-        with precision(), user_code.unchanged(run):
-            work(item)
-
-    pool = concurrent.futures.ThreadPoolExecutor(min(cores(), 4))
-    try:
-        list(pool.map(scoped, items))
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+    def put(self, rows: Rows, values: Sequence[np.ndarray]) -> None:
+        for column, own in zip(self, values, strict=True):
+            column[rows] = own
 
 
-def _test_block(
-    stacks: tuple[Array, ...], design: Groups, procedure: Procedure, key: Array, batch: int
-) -> tuple[Array, ...]:
-    """Outcomes with the same group sizes share the plan, so a block is a matrix product."""
-
-    def one(stacks: tuple[Array, ...]) -> tuple[Array, ...]:
-        found = procedure(Groups(stacks, design.traced_sizes, design.finite, design.members), key=key)
-        return tuple(getattr(found, name) for name in Outcomes._fields)
-
-    return lax.map(one, stacks, batch_size=batch)
+def _in_order(cell: Cell, size: int, width: int) -> Cell:
+    """Subjects as `anova` orders them, by their values. Those who are missing give way to copies of the last."""
+    xp, kept = cell.__array_namespace__(), np.minimum(np.arange(width), size - 1)
+    if cell.shape[2] == 1:
+        return xp.sort(cell[..., 0], axis=1)[:, kept]
+    return xp.take_along_axis(cell, xp.lexsort(xp.moveaxis(cell, 2, 0)[::-1])[:, kept, None], axis=1)
 
 
-def test_each(procedure: Procedure, groups: Sequence[Float[np.ndarray, "outcomes _"]], key: np.ndarray) -> Outcomes:
-    """Test every outcome on the resamples that `anova` would use. NaN is a missing value."""
-    count, dtype = len(groups[0]), groups[0].dtype
-    sizes = np.column_stack([(~np.isnan(x)).sum(1) for x in groups]).astype(np.int32)
-    infinite = np.any([np.isinf(x).any(1) for x in groups], axis=0)
-    status = np.where(infinite, Status.NOT_FINITE, np.where(sizes.min(1) < 2, Status.TOO_FEW, Status.OK))
-    found = Outcomes(
-        np.full(count, np.nan, dtype),
-        np.full(count, np.nan, dtype),
-        status,
-        np.zeros(count, int),
-        np.full(sizes.shape, np.nan),
-    )
-    usable = np.flatnonzero(status == 0)
-    if not len(usable):
-        return found
-    patterns, pattern_of = np.unique(sizes[usable], axis=0, return_inverse=True)
-    per_pattern = 1 << int(np.log2(len(usable) / len(patterns)))
-    shares = jax.local_device_count()
-    per_device = 1 << int(np.log2(max(per_pattern // shares, 1)))
-    block = min(per_device, _ACCELERATOR_BLOCK if devices.is_accelerator() else min(_BLOCK, procedure.cpu_batch))
-    per_call, padded = (
-        shares * min(per_device, block * _BLOCKS_PER_CALL),
-        len(patterns) > 1 and procedure.accepts_padding,
-    )
-    by_pattern = np.split(
-        usable[np.argsort(pattern_of.ravel(), kind="stable")], np.cumsum(np.bincount(pattern_of.ravel()))[:-1]
-    )
-
-    short = is_short(sum(x.size for x in groups) * (procedure.resamples or 1) * procedure.effort)
-
-    def test(rows: np.ndarray) -> None:
-        own = sizes[rows[0]]
-        widths = patterns.max(0) if padded else own
-        stacked = Groups.from_host([x[np.resize(rows, per_call)] for x in groups], widths.tolist())
-        design = Groups((), own if padded else None, np.True_, stacked.members)  # type: ignore[arg-type]
-        arguments, options = (stacked.stacks, design, procedure, key), compiler_options(short)
-        program = within_memory(
-            _BUDGET, block, lambda n: compiled(_test_block, *arguments, n, options=options, split=1)
-        )[0]
-        for column, values in zip(found, jax.device_get(program(*arguments)), strict=True):
-            column[rows] = values[: len(rows)]
-
-    calls = [rows[start : start + per_call] for rows in by_pattern for start in range(0, len(rows), per_call)]
-    # The first call compiles, which the others should not repeat beside it.
-    with user_code.unchanged() as run:
-        _in_threads(test, calls[:1], run)
-        _in_threads(test, calls[1:], run)
-    return found
+def _moved_apart(cells: Sequence[Cell]) -> list[Cell]:
+    centered = [x - np.nanmedian(x, axis=1, keepdims=True) for x in cells]
+    unit = np.max([np.nanmax(np.nanmax(x, axis=1) - np.nanmin(x, axis=1), axis=1) for x in centered], axis=0)
+    shifts = far_apart(len(cells) * cells[0].shape[2]).reshape(len(cells), -1)
+    return [
+        (x + shift * np.where(unit > 0, unit, 1)[:, None, None]).astype(x.dtype)
+        for x, shift in zip(centered, shifts, strict=True)
+    ]
 
 
-def _joint_indices(sizes: Sequence[int], resamples: int, permute: bool, key: np.ndarray) -> np.ndarray:
-    """Subjects × resamples: all subjects permuted, or each group's drawn with replacement."""
-    draws = all_draws(jnp.asarray(key), resamples)
-    if permute:
-        return np.argsort(np.asarray(draws.words(_JOINT_STREAM, sum(sizes))[0]), axis=0, kind="stable").astype(np.int32)
-    starts = np.cumsum([0, *sizes[:-1]], dtype=np.int32)
-    return np.concatenate(
-        [
-            start + np.asarray(draw_indices(draws, _JOINT_STREAM + j, n, n))
-            for j, (start, n) in enumerate(zip(starts, sizes, strict=True))
-        ]
-    )
+def _test_rows(
+    cells: tuple[Array, ...],
+    procedure: Procedure,
+    asked: Asked,
+    sizes: Array | None,
+    key: Array,
+    counts: Int[Array, "3"],
+    batch: int,
+) -> Answer:
+    """The p-values are sums over several keys. `counts` is the rows in use, the first key's number and the last's + 1.
 
-
-def _joint_statistics(
-    procedure: Procedure, rows: Array, indices: Array, key: Array, sizes: Sequence[int], missing: bool, batch: int
-) -> Float[Array, "outcomes resamples"]:
-    def one(values: Array) -> Array:
-        vectors = jnp.split(values, np.cumsum(sizes)[:-1])
-        # Only the statistic is used, so XLA drops the procedure's own resampling.
-        return procedure(Groups.with_missing(vectors) if missing else vectors, key=key).statistic
-
-    return lax.map(lambda row: lax.map(lambda chosen: one(take(row, chosen)), indices.T, batch_size=batch), rows)
-
-
-def max_t(
-    procedure: Procedure, groups: Sequence[np.ndarray], found: Outcomes, resamples: int, permute: bool, key: np.ndarray
-) -> np.ndarray:
-    """Westfall and Young's step-down adjusted p-values.
-
-    Each resample takes the same subjects for every outcome, which keeps the outcomes' correlation.
-    Sharing a plan over ranks, as `test_each` does, would not.
+    Outcomes with the same sizes share the plan, so a batch is a matrix product.
     """
-    sizes = [x.shape[1] for x in groups]
-    order = np.flatnonzero(found.status == 0)
-    order = order[np.argsort(found.statistic[order], kind="stable")]
-    adjusted = np.full_like(found.pvalue, np.nan)
-    if not len(order):
-        return adjusted
-    centers = np.zeros_like(found.estimates) if permute else found.estimates
-    null_data = np.concatenate([x - centers[:, j, None] for j, x in enumerate(groups)], axis=1).astype(groups[0].dtype)
-    missing, per_call = bool(np.isnan(null_data[order]).any()), min(len(order), 64)
+    widths = [cell.shape[1] for cell in cells]
+    members = tuple(tuple(j for j, own in enumerate(widths) if own == width) for width in dict.fromkeys(widths))
 
-    with precision():
-        indices = _joint_indices(sizes, resamples, permute, key)
-        first = (procedure, null_data[order[:per_call]], indices, key, sizes, missing)
-        program = within_memory(
-            _BUDGET, min(resamples, 2048), lambda n: compiled(_joint_statistics, *first, n, options=compiler_options())
-        )[0]
-        largest, counts = np.full(resamples, -np.inf), []
-        for start in range(0, len(order), per_call):
-            rows = order[start : start + per_call]
-            null = np.asarray(program(procedure, null_data[np.resize(rows, per_call)], indices, key))[: len(rows)]
-            # An undefined statistic is skipped: among thousands of outcomes, nearly every resample has one.
-            running = np.fmax.accumulate(np.vstack([largest, null]), axis=0)[1:]
-            largest = running[-1]
-            counts.append((running >= found.statistic[rows, None] * (1 - tie_tolerance(null.dtype))).sum(1))
-    raw = (1 + np.concatenate(counts)) / (resamples + 1)
-    adjusted[order] = np.maximum.accumulate(np.maximum(raw, found.pvalue[order])[::-1])[::-1]
-    return adjusted
+    def one(own: tuple[Array, ...], key: Array) -> Answer:
+        if own[0].ndim == 2:
+            return answer(procedure, asked, own if sizes is None else PaddedCells(own, sizes), key)
+        stacks = tuple(jnp.stack([own[j] for j in stack]) for stack in members)
+        return answer(procedure, asked, Groups(stacks, sizes, jnp.array(True), members), key)
+
+    @jax.jit
+    def of_batch(start: Array, key: Array) -> Answer:
+        return jax.vmap(one, (0, None))(tuple(lax.dynamic_slice_in_dim(x, start, batch) for x in cells), key)
+
+    def with_key(number: Array, found: Answer) -> Answer:
+        own = key.at[1].set(key[1] ^ number.astype(jnp.uint32) * np.uint32(_KEY_STEP))
+
+        def store(index: Array, found: Answer) -> Answer:
+            new = of_batch(index * batch, own)
+            new = new._replace(pvalue=new.pvalue + lax.dynamic_slice_in_dim(found.pvalue, index * batch, batch))
+            return jax.tree.map(lambda x, part: lax.dynamic_update_slice_in_dim(x, part, index * batch, 0), found, new)
+
+        return lax.fori_loop(jnp.int32(0), -(-jnp.minimum(counts[0], len(cells[0])) // batch), store, found)
+
+    shapes = jax.eval_shape(of_batch, jnp.int32(0), key)
+    empty = jax.tree.map(lambda x: jnp.zeros((len(cells[0]), *x.shape[1:]), x.dtype), shapes)
+    return lax.fori_loop(counts[1], counts[2], with_key, empty)
+
+
+class Runner:
+    """Tests any of the `usable` outcomes with one program, on the resamples that `anova` would use."""
+
+    def __init__(
+        self,
+        procedure: Procedure,
+        asked: Asked,
+        features: Features,
+        sizes: Int[np.ndarray, "features cells"],
+        usable: Rows,
+        resources: Resources,
+        *,
+        repeats: int = 1,
+        alone: bool = False,
+    ) -> None:
+        """`repeats` is about how often each outcome will be tested, and `alone` that none is tested abreast."""
+        self.procedure, self._asked, self._features, self._resources = procedure, asked, features, resources
+        complete = (sizes[usable] == sizes[usable[0]]).all()
+        patterns = (sizes[usable[:1]], 0) if complete else np.unique(sizes[usable], axis=0, return_inverse=True)
+        self._patterns, self._pattern_of = patterns[0], np.zeros(len(sizes), np.int32)
+        self._pattern_of[usable] = np.ravel(patterns[1])
+        values = sum(features.sizes) * features.measures
+        per_pattern = 1 << int(np.log2(max(min(len(usable) / len(self._patterns), resources.budget / 32 / values), 1)))
+        # Data that lie on a device stay there. Others are shared out among all devices.
+        self._split = int(not isinstance(features.matrix, jax.Array))
+        shares = jax.local_device_count() if self._split else 1
+        per_device = 1 << int(np.log2(max(per_pattern // shares, 1)))
+        widest = _ACCELERATOR_BLOCK if devices.is_accelerator() else min(_BLOCK, procedure.cpu_batch)
+        self.block = 1 if alone else min(per_device, widest)
+        self._per_call = shares * min(per_device, self.block * _BLOCKS_PER_CALL)
+        accepts = procedure.accepts_padding if features.measures == 1 else procedure.accepts_padded_cells
+        self._padded = not complete and accepts
+        self.work = values * features.measures * (procedure.resamples or 1) * procedure.effort
+        self._short = is_short(self.work * len(usable) * repeats)
+        self._programs: dict[tuple[int, ...], Program[Answer]] = {}
+
+    def _call(self, rows: Rows, first: int, repeats: int, apart: bool) -> list[np.ndarray]:
+        sizes = self._patterns[self._pattern_of[rows[0]]]
+        widths = tuple((self._patterns.max(0) if self._padded else sizes).tolist())
+        given = self._features.cells(np.resize(rows, self._per_call), on_host=apart)
+        cells = tuple(map(_in_order, _moved_apart(given) if apart else given, sizes.tolist(), widths))
+        counts = np.array([len(rows), first, first + repeats], np.int32)
+        arguments = (cells, self.procedure, self._asked, sizes if self._padded else None, self._resources.key, counts)
+        if widths not in self._programs:
+            options = compiler_options(self._short)
+            self._programs[widths] = within_memory(
+                4 * self._resources.budget,
+                self.block,
+                lambda n: compiled(_test_rows, *arguments, n, options=options, split=self._split),
+            )[0]
+        return [x[: len(rows)] for x in jax.device_get(self._programs[widths](*arguments))]
+
+    def test(self, rows: Rows, first: int = 0, repeats: int = 1, apart: bool = False) -> Tests:
+        """With `repeats`, each p-value is the sum of those from so many keys, counted from `first`.
+
+        With `apart`, the cells and measures are first moved far from each other and from 0.
+        """
+        order = np.argsort(self._pattern_of[rows], kind="stable")
+        alike = np.split(order, np.flatnonzero(np.diff(self._pattern_of[rows[order]])) + 1)
+        calls = [own[start : start + self._per_call] for own in alike for start in range(0, len(own), self._per_call)]
+        found = Tests.untested(np.zeros(len(rows)), *np.shape([own[0] for own in self._asked.hypotheses]))
+        results = in_threads(lambda own: self._call(rows[own], first, repeats, apart), calls, self._features)
+        with self._resources.bar(len(rows), self.work * repeats * len(rows), " outcomes") as advance:
+            for own, values in zip(calls, results, strict=True):
+                found.put(own, values)
+                advance(len(own))
+        return found

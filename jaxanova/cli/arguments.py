@@ -34,7 +34,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "--alpha": {"type": float, "help": "default 0.05"},
     "--n-resamples": {"type": int, "metavar": "B"},
     "--seed": {"type": int, "help": "default 0"},
-    "--alternative": {"help": "increasing (default), decreasing or two-sided"},
+    "--alternative": {"help": "increasing (default), decreasing or two-sided; for clusters, greater or less"},
     "--contrast": {
         "action": "append",
         "metavar": "C1,C2,…",
@@ -43,17 +43,24 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "--control": {"metavar": "LEVEL", "help": "compare each other level with this one"},
     "--effect": {"help": "the factor or interaction (a:b) to compare"},
     "--adjust": {
-        "help": "holm, hochberg, rom, bonferroni, fdr_bh, none; single-step for pairwise, max-t for anova-many"
+        "help": "holm, hochberg, rom, bonferroni, fdr_bh, none; single-step for pairwise; "
+        "max-t, cluster or tfce for anova-many"
     },
     "--measure": {"help": "akp (default) or xi"},
     "--standardizer": {"help": "pooled (default), first or average"},
     "--features": {**_MANY, "metavar": "COLUMN", "help": "the outcomes; by default every numeric column but --subject"},
     "--max-resamples": {"type": int, "metavar": "B", "help": "spend up to this many on the outcomes that need them"},
     "--permute": {
-        "action": "store_const",
-        "const": True,
-        "help": "for max-t, permute subjects in place of bootstrapping them",
+        "action": argparse.BooleanOptionalAction,
+        "help": "for max-t and clusters, permute subjects or flip their signs; or else bootstrap them",
     },
+    "--design": {"metavar": "FILE", "help": "a table with a row for each observation"},
+    "--value": {"type": float, "metavar": "X", "help": "test one sample against this"},
+    "--axis": {"type": int, "help": "the array's axis of observations; default the last"},
+    "--threshold": {"type": float, "metavar": "X", "help": "the t or F that forms clusters; default that of p = 0.05"},
+    "--adjacency": {"metavar": "FILE", "help": "the neighbors, as a matrix in .npy or a sparse one in .npz"},
+    "--max-step": {"type": int, "metavar": "K", "help": "how far neighbors reach along the first axis; default 1"},
+    "--t-power": {"type": float, "metavar": "W", "help": "a cluster's mass sums this power; default 1"},
     "--shifts": {**_MANY, "metavar": "X", "help": "one per group, or one by which the last group moves"},
     "--scales": {**_MANY, "metavar": "X", "help": "each group's spread"},
     "--ratios": {**_MANY, "metavar": "X", "help": "relative group sizes"},
@@ -130,8 +137,9 @@ ANALYSES = {
         f"{_DESIGN} --measure --standardizer --control --trim {_RANDOM}",
     ),
     "anova-many": (
-        "test many outcome columns at once",
-        f"--between --features {_ROWS} {_METHOD} --adjust --max-resamples --permute",
+        "test many outcomes at once: a table's columns, or a .npy array",
+        f"--between --within --design --value --axis --features {_ROWS} {_METHOD} --effect --contrast --control "
+        "--adjust --max-resamples --permute --threshold --adjacency --max-step --t-power --alternative --memory-mb",
     ),
     "calibrate": ("which test can I trust on these data?", f"{_ONE_WAY} --methods --shifts --replications {_RANDOM}"),
     "sample-size": (
@@ -182,7 +190,9 @@ def build_parser() -> argparse.ArgumentParser:
         if name not in ("replay", "methods", "selftest"):
             command.add_argument("--plot", metavar="FILE", help="also save a picture: .png, .svg or .pdf")
             command.add_argument(
-                "--plot-kind", metavar="KIND", help="groups, intervals, null, profiles, volcano, levels or power"
+                "--plot-kind",
+                metavar="KIND",
+                help="groups, intervals, null, profiles, volcano, course, map, levels, power",
             )
         if name in ANALYSES:
             command.add_argument(

@@ -57,7 +57,12 @@ def _analyze(command: str, flags: Flags) -> Report:
     options = _method_options(flags)
     if reserved := sorted(options.keys() & (_RESERVED | flags.keys())):
         raise InputError(f"{reserved[0]} is not an option of a method. See `jaxanova {command} --help` for its flags.")
-    table = read_table(flags)
+    if command == "anova-many":
+        from jaxanova.cli.outcomes import read_outcomes
+
+        table = read_outcomes(flags)
+    else:
+        table = read_table(flags)
     for flag in flags.keys() & {"shifts", "scales", "ratios"}:
         numbers = _numbers(flags.pop(flag), flag)
         flags["shift" if command == "calibrate" else flag] = (
@@ -68,10 +73,6 @@ def _analyze(command: str, flags: Flags) -> Report:
         flags["contrasts"] = given[0] if given == ["each-vs-rest"] else [_numbers([row], "contrast") for row in given]
     converters = {"order": _order, "methods": _split, "distribution": _toml_value}
     flags |= {name: convert(flags[name]) for name, convert in converters.items() if name in flags}  # type: ignore[operator]
-    if command == "anova-many":
-        if len(flags.get("between", [])) != 1:
-            raise InputError("Name the one column of groups with --between.")
-        flags["labels"] = flags.pop("between")[0]
     return getattr(ja, command.replace("-", "_"))(table, **flags, **options)
 
 

@@ -1,169 +1,206 @@
 """The report of `anova_many`."""
 
-import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
 
 from jaxanova.decisions import multiplicity
-from jaxanova.errors import listing, spelled
+from jaxanova.decisions.sequential import EXCEEDANCES
 from jaxanova.numerics.status import Status
-from jaxanova.procedures import wording as texts
-from jaxanova.procedures.base import Procedure
-from jaxanova.procedures.limits import MOST_RESAMPLES
-from jaxanova.reports import shapes, wording
-from jaxanova.reports.cautions import few_values_for_welch_james, method_cautions
-from jaxanova.reports.report import Report
-from jaxanova.reports.tables import Record, Table, plain
-from jaxanova.reports.wording import Analysis
+from jaxanova.reports import outcome_clusters as clusters
+from jaxanova.reports import wording
+from jaxanova.reports.outcome_cautions import effect_cautions, floor_cautions
+from jaxanova.reports.outcome_results import BOOTSTRAP, Columns, Effect, OutcomesReport, Records
+from jaxanova.reports.tables import Record, Table, show
+from jaxanova.tables.feature_blocks import Features
 
 _SHOWN = 20
+_HIDDEN = ("df1", "df2", "pvalue_is_bound")
+_TITLES = multiplicity.TITLES | {"cluster": "the largest cluster mass", "tfce": "the largest TFCE score"}
 
 
-class Screened(NamedTuple):
-    statistic: Float[np.ndarray, " outcomes"]
-    pvalue: Float[np.ndarray, " outcomes"]
-    status: Int[np.ndarray, " outcomes"]
-    choice: Int[np.ndarray, " outcomes"]
-    estimates: Float[np.ndarray, "outcomes groups"]
-    adjusted: Float[np.ndarray, " outcomes"]
-    resamples: Int[np.ndarray, " outcomes"]
-    procedures: list[Procedure]
-    chosen: Int[np.ndarray, " outcomes"]  # each outcome's place in `procedures`
+class Request(NamedTuple):
+    verb: str
+    adjust: str
+    alpha: float
+    seed: int
+    most_resamples: int | None
 
 
-class Limits(NamedTuple):
-    """What kept the p-values from being smaller."""
-
-    resamples: int  # the most that an outcome could get; 0 without resampling
-    floor: float  # that of a typical outcome, if nothing was rejected; otherwise 0
-
-
-def _records(analysis: Analysis, names: Sequence[object], screened: Screened, n: np.ndarray) -> list[Record]:
-    procedure, estimates = analysis.procedure, screened.estimates
-    statuses, labels = [status.name.lower() for status in Status], [method.label for method in screened.procedures]
-    columns = {
-        "feature": names,
-        "statistic": plain(screened.statistic),
-        "pvalue": plain(screened.pvalue),
-        "pvalue_adjusted": plain(screened.adjusted),
-        "reject": multiplicity.rejects(screened.adjusted, analysis.alpha).tolist(),
-        "status": [statuses[code] for code in screened.status],
-        # Signed for two groups, where it is the first minus the second.
-        "difference": plain(
-            estimates[:, 0] - estimates[:, 1] if estimates.shape[1] == 2 else np.ptp(estimates, axis=1)
-        ),
-        "n": n.tolist(),
-    }
-    if procedure.choices:
-        columns["choice"] = [procedure.choices[code] for code in screened.choice]
-    if procedure.resamples or analysis.reason:
-        columns["n_resamples"] = [count or None for count in screened.resamples.tolist()]
-    columns["method"] = [labels[code] for code in screened.chosen]
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+def _named(names: Sequence[Any], codes: np.ndarray | None = None) -> np.ndarray:
+    if isinstance(names, range):
+        return np.arange(names.start, names.stop, names.step)
+    return np.fromiter(names, object, len(names))[slice(None) if codes is None else codes]
 
 
-def _floor_warning(analysis: Analysis, limits: Limits, tested: int, adjust: str) -> list[str]:
-    """If one outcome, however large its effect, could not be rejected."""
-    (resamples, floor), alpha = limits, analysis.alpha
-    needed = math.ceil((1 if adjust in ("none", "max-t") else tested) / alpha) - 1
-    by_count = bool(resamples) and floor * (resamples + 1) < 1.5
-    floor = 1 / (resamples + 1) if by_count else floor
-    if floor * (needed + 1) <= 1:
-        return []
-    together = math.ceil(tested * floor / alpha)
-    unless = f" unless at least {together:,} outcomes share the smallest possible p-value"
-    unless *= adjust == "fdr_bh" and together <= tested
-    if not by_count:
-        box = analysis.procedure.wording == texts.BOX
-        remedy = (
-            "Add data"
-            if box and adjust != "max-t"
-            else f"Use {spelled('method', 'box-weighted')}" + f" with {spelled('adjust', 'holm')}" * (adjust == "max-t")
-        )
-        return [
-            f"On groups like these the p-value of {analysis.procedure.label} is at least {floor:.3g} however far apart "
-            f"they lie, so with {tested:,} outcomes it cannot reject at alpha {alpha:g}{unless}. {remedy}."
-        ]
-    remedy = (
-        f"Raise n_resamples to {needed}"
-        if adjust == "max-t"
-        else f"Pass max_resamples={min(2 * needed + 1, MOST_RESAMPLES)} (--max-resamples) to spend further resamples "
-        "only on the outcomes that need them, or use box-weighted, which does not resample"
-    )
-    return [
-        f"With {resamples:,} resamples and {tested:,} outcomes, no adjusted p-value can reach "
-        f"{alpha:g}{unless}. {remedy}."
-    ]
+def _columns(effects: Sequence[Effect], features: Features, request: Request) -> dict[str, Columns]:
+    names, procedures = _named(features.names), [method for effect in effects for method in effect.procedures]
+
+    def of(effect: Effect) -> Columns:
+        columns = {
+            "feature": names,
+            "statistic": effect.statistic,
+            "pvalue": effect.pvalue,
+            "pvalue_adjusted": effect.adjusted,
+            "reject": multiplicity.rejects(effect.adjusted, request.alpha),
+            "status": _named([status.name.lower() for status in Status], effect.status),
+            "difference": effect.difference,
+            "n": effect.n,
+        }
+        if procedures[0].choices:
+            columns["choice"] = _named(procedures[0].choices, effect.choice)
+        if procedures[0].resamples or effect.reason:
+            columns["n_resamples"] = np.where(effect.resamples > 0, effect.resamples, None)  # type: ignore[call-overload]
+        columns["method"] = _named([method.label for method in effect.procedures], effect.chosen)
+        columns["effect"] = np.broadcast_to(_named([effect.name]), names.shape)
+        columns |= {"df1": effect.df1, "df2": effect.df2}
+        columns["pvalue_is_bound"] = np.zeros(len(names), bool) if effect.is_bound is None else effect.is_bound
+        return columns | (clusters.cluster_columns(effect, request.adjust) if request.adjust in clusters.CLAIMS else {})
+
+    return {effect.name: of(effect) for effect in effects}
 
 
-def _method_warnings(analysis: Analysis, screened: Screened, groups: shapes.Outcomes) -> list[str]:
-    _, design, procedure, alpha, _, reason = analysis
-    sizes = np.array([x.shape[1] for x in groups])
-    # Welch's df2 where the groups have equal weights.
-    df1, df2 = (
-        np.array(len(sizes) - 1),
-        (len(sizes) + 1) * len(sizes) ** 2 / (3 * (len(sizes) - 1) * (1 / (sizes - 1)).sum()),
-    )
-    warnings = method_cautions(procedure, "anova", design) + few_values_for_welch_james(procedure, df1, df2)
-    kept = ~multiplicity.rejects(screened.adjusted, alpha) & (screened.status == 0)
-    if not reason and kept.any() and (folded := int(shapes.may_fold(procedure, [x[kept] for x in groups]).sum())):
-        warnings.append(f"In {folded:,} outcomes: {shapes.folding_caution()}")
-    return warnings + shapes.far_tail_caution(procedure, groups)
+def _by_effect(effects: Sequence[Effect], text: Callable[[Effect], str]) -> str:
+    """One text if it holds for all, and otherwise each with its effects."""
+    texts = {own: [effect.name for effect in effects if text(effect) == own] for own in map(text, effects)}
+    return ". ".join(f"For {wording.joined(names)}: " * (len(texts) > 1) + own for own, names in texts.items())
 
 
-def outcomes_report(
-    analysis: Analysis,
-    names: Sequence[object],
-    groups: shapes.Outcomes,
-    screened: Screened,
-    adjust: str,
-    limits: Limits,
-) -> Report:
-    _, design, procedure, alpha, seed, reason = analysis
-    n, sizes = np.sum([(~np.isnan(x)).sum(1) for x in groups], axis=0), [x.shape[1] for x in groups]
-    records, tested = _records(analysis, names, screened, n), int((screened.status == 0).sum())
-    limited = _floor_warning(analysis, limits, tested, adjust)
-    warnings = design.warnings + _method_warnings(analysis, screened, groups) + limited
-    if tested < len(records):
-        warnings.append(
-            f"{len(records) - tested:,} outcomes could not be tested, such as "
-            f"{listing((r['feature'] for r in records if r['status'] != 'ok'), 5)}. Their status says why."
-        )
+def _methods(effect: Effect) -> str:
+    if len(effect.procedures) == 1:
+        return wording.method_facts(effect.procedures[0], "")["Method"]
+    counts = zip(effect.procedures, np.bincount(effect.chosen), strict=False)
+    return "; ".join(f"{method.label} for {count:,}: {method.description}" for method, count in counts)
+
+
+def _quantity(effect: Effect) -> str:
+    procedure = effect.procedures[0]
     quantity = procedure.compared or " or ".join(estimand.quantity for estimand in procedure.estimands)
-    facts = wording.method_facts(procedure, reason)
-    if len(screened.procedures) > 1:
-        counts = zip(screened.procedures, np.bincount(screened.chosen), strict=True)
-        facts["Method"] = "; ".join(f"{method.label} for {count:,}: {method.description}" for method, count in counts)
-    facts |= {"Compared": quantity} | wording.trimming_fact(procedure.estimands[0], design.cell_labels, sizes)
-    facts |= {
-        "Group sizes": ", ".join(f"{label}: {size}" for label, size in zip(design.cell_labels, sizes, strict=True)),
-        "Missing values dropped": f"{sum(sizes) * len(n) - int(n.sum()):,}",
-        "Adjusted p-values": "not adjusted" if adjust == "none" else f"by {multiplicity.TITLES[adjust]}",
-    }
-    if limits.resamples:
-        least, most = procedure.resamples or limits.resamples, screened.resamples.max()
-        facts["Resamples"] = f"{least:,}{f' to {most:,}' * int(most > least)}, seed {seed}"
-    rejected = sum(record["reject"] for record in records)
-    summary = f"The {quantity} differ between the groups in {rejected:,} of {tested:,} outcomes tested."
-    if limited and not rejected:
-        summary = (
-            f"None of the {tested:,} outcomes tested was rejected, but that says little: at these settings the test "
-            "cannot reject one outcome alone, however large its difference."
+    return quantity + f" of each subject's {effect.scores}" * bool(effect.scores)
+
+
+def _resamples(effect: Effect) -> str:
+    if scheme := effect.scheme:
+        if scheme.exact:
+            return f"all {scheme.resamples + 1:,} patterns of {scheme.name}, so the p-values are exact"
+        return (
+            f"{scheme.resamples:,} {'bootstrap samples' if scheme.name == BOOTSTRAP else scheme.name} of whole subjects"
         )
-    summary += f" The table shows the {_SHOWN} smallest p-values; the records hold them all." * (len(records) > _SHOWN)
-    shown = [records[row] for row in np.lexsort((-screened.statistic, screened.pvalue))[:_SHOWN]]
-    columns = [name for name in records[0] if name != "method" or len(screened.procedures) > 1]
-    axis = f"{design.cell_labels[0]} − {design.cell_labels[1]}" if len(groups) == 2 else "largest − smallest estimate"
-    return Report(
-        f"ANOVA of {len(records):,} outcomes",
-        summary,
-        facts | {"Alpha": f"{alpha:g}"},
-        warnings,
-        " ".join(dict.fromkeys(method.citation for method in screened.procedures)),
+    if not len(used := effect.resamples[effect.resamples > 0]):
+        return ""
+    counts = f"{used.min():,}" + f" to {used.max():,}" * int(used.max() > used.min())
+    return counts + f", until {EXCEEDANCES} exceeded an outcome or it was rejected" * (effect.is_bound is not None)
+
+
+def _facts(effects: Sequence[Effect], features: Features, request: Request) -> dict[str, str]:
+    design, sizes, adjust = features.design, features.sizes, request.adjust
+    facts = {"Method": _by_effect(effects, _methods), "Chosen because": _by_effect(effects, lambda own: own.reason)}
+    facts["Compared"] = _by_effect(effects, _quantity)
+    facts |= wording.trimming_fact(effects[0].procedures[0].estimands[0], design.cell_labels, sizes)
+    if design.layout.between:
+        facts["Group sizes"] = ", ".join(f"{label}: {n}" for label, n in zip(design.cell_labels, sizes, strict=True))
+    else:
+        facts["Subjects"] = f"{sizes[0]:,}"
+    dropped = "Incomplete subjects dropped, over all outcomes" if design.layout.within else "Missing values dropped"
+    facts[dropped] = f"{sum(sizes) * len(features) - int(effects[0].n.sum()):,}"
+    apart = ", for each effect on its own" * (len(effects) > 1)
+    facts["Adjusted p-values"] = "not adjusted" if adjust == "none" else f"by {_TITLES[adjust]}{apart}"
+    facts["Clusters"] = _by_effect(effects, clusters.rule_text) * (adjust in clusters.CLAIMS)
+    facts["Resamples"] = (counts := _by_effect(effects, _resamples)) and f"{counts}, seed {request.seed}"
+    return {name: text for name, text in facts.items() if text} | {"Alpha": f"{request.alpha:g}"}
+
+
+def _finding(effect: Effect, features: Features, request: Request, several: bool, limited: bool) -> str:
+    tested, rejected = (effect.status == 0).sum(), multiplicity.rejects(effect.adjusted, request.alpha).sum()
+    layout, start = features.design.layout, f"{effect.name}: " * several
+    if not tested:
+        return f"{start}None of the outcomes could be tested."
+    if limited and not rejected:
+        return (
+            f"{start}None of the {tested:,} outcomes tested was rejected, but that says little: at these settings the "
+            "test cannot reject one outcome alone, however large its difference."
+        )
+    if not layout.factors:
+        differ = f"differ from {features.origin:g}"
+    elif request.verb == "pairwise" or len(layout.factors) > 1:
+        differ = "show this effect" if several else f"show the effect {effect.name}"
+    else:
+        differ = f"differ between the {'conditions' if layout.within else 'groups'}"
+    if not (found := effect.clustering):
+        return f"{start}The {_quantity(effect)} {differ} in {rejected:,} of {tested:,} outcomes tested."
+    smallest = wording.p_text(np.nanmin(effect.adjusted))
+    if not rejected:
+        return f"{start}There is no clear evidence that the {_quantity(effect)} {differ} anywhere ({smallest})."
+    count = multiplicity.rejects(found.pvalues, request.alpha).sum()
+    return (
+        f"{start}The {_quantity(effect)} {differ} somewhere ({smallest}), as shown by {count:,} "
+        f"cluster{'s' * int(count > 1)} with {rejected:,} of the {tested:,} features tested."
+    )
+
+
+def _marked(record: Record) -> Record:
+    bounds = ("pvalue", "pvalue_adjusted") if record["pvalue_is_bound"] else ()
+    return record | {name: f"≤ {show(record[name])}" for name in bounds}
+
+
+def _smallest(effects: Sequence[Effect], records: Records) -> Table:
+    each, shown = max(_SHOWN // len(effects), 3), list[Record]()
+    for number, effect in enumerate(effects):
+        shown += map(_marked, records.of(number, np.lexsort((-np.abs(effect.statistic), effect.pvalue))[:each]))
+    hidden = [*_HIDDEN, "effect", *["method"] * (len(effects[0].procedures) == 1)]
+    columns = [*["effect"] * (len(effects) > 1), *(name for name in shown[0] if name not in hidden)]
+    return Table(shown, columns, ["feature"])
+
+
+def _axis(effect: Effect, features: Features, verb: str) -> str:
+    layout, labels = features.design.layout, features.design.measure_labels
+    if effect.rank > 1:
+        return "largest − smallest estimate" + f" of {effect.name}" * (len(layout.factors) > 1)
+    if not layout.factors:
+        return f"estimate − {features.origin:g}"
+    return f"{labels[0]} − {labels[1]}" if len(labels) == 2 and verb != "pairwise" else effect.name
+
+
+def outcomes_report(effects: Sequence[Effect], features: Features, request: Request) -> OutcomesReport:
+    verb, adjust, alpha, _, most_resamples = request
+    columns, several = _columns(effects, features, request), len(effects) > 1
+    records, warnings = Records(list(columns.values())), list(features.design.warnings)
+    findings, pictures = [], {}
+    for effect in effects:
+        limited = floor_cautions(effect, adjust, alpha, most_resamples)
+        warnings += [*effect_cautions(effect, verb, features), *limited]
+        findings.append(_finding(effect, features, request, several, bool(limited)))
+        volcano = {"records": Records([columns[effect.name]]), "axis": _axis(effect, features, verb)}
+        pictures[effect.name] = clusters.cluster_pictures(effect, features, alpha) | {"volcano": volcano}
+    found = [record for effect in effects for record in clusters.cluster_records(effect, alpha)]
+    if adjust in clusters.CLAIMS:
+        tables = clusters.cluster_table(found, features, several)
+        findings.append(clusters.CLAIMS[adjust])
+    else:
+        tables = [_smallest(effects, records)]
+        if len(tables[0].records) < len(records):
+            findings.append(
+                f"The table shows the {len(tables[0].records)} smallest p-values; the records hold them all."
+            )
+        if any(effect.is_bound is not None and effect.is_bound.any() for effect in effects):
+            findings.append("A p-value marked ≤ is an upper bound: resampling stopped once the outcome was rejected.")
+    sources = [
+        *(method.citation for effect in effects for method in effect.procedures),
+        clusters.SOURCES.get(adjust, ""),
+    ]
+    clearest = min(effects, key=lambda effect: np.fmin.reduce(effect.adjusted, initial=2))
+    return OutcomesReport(
+        f"ANOVA of {len(features):,} outcomes",
+        " ".join(findings),
+        _facts(effects, features, request),
+        list(dict.fromkeys(warnings)),
+        " ".join(filter(None, dict.fromkeys(sources))),
         records,
-        [Table(shown, columns, ["feature"])],
-        {"volcano": {"records": records, "axis": axis}},
+        tables,
+        pictures[clearest.name],
+        clusters=found,
+        _shape=features.shape,
+        _columns=columns,
+        _pictures_of=pictures,
     )

@@ -1,30 +1,46 @@
-"""Many outcomes that share one design."""
+"""Many outcomes that share one design: from what the user gave to `Features`."""
 
+import dataclasses
 import datetime
-from collections.abc import Mapping
-from typing import Any
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxanova.decisions.layout import Layout
 from jaxanova.errors import InputError, listing, spelled
 from jaxanova.tables import frames, wide
-from jaxanova.tables.aggregation import as_aggregate
-from jaxanova.tables.cells import Column, column_of
-from jaxanova.tables.checked import Design, check_levels, finish
+from jaxanova.tables.aggregation import Aggregate, as_aggregate
+from jaxanova.tables.cells import Codes, Column, column_of
+from jaxanova.tables.checked import check_levels, finish
 from jaxanova.tables.columns import Columns
 from jaxanova.tables.factors import as_grades
-from jaxanova.tables.rows import by_subject, members, select_rows
+from jaxanova.tables.feature_arrays import Axis, Source, from_array, is_array
+from jaxanova.tables.feature_blocks import Features, Matrix, dense, row_blocks
+from jaxanova.tables.rows import Rows, by_subject, members, select_rows
 from jaxanova.tables.selection import Selection
 from jaxanova.tables.settings import Settings, as_list
 from jaxanova.tables.table import columns_of, is_table
+
+_ORIENTATION = "A matrix has outcomes in rows, and a DataFrame has them in columns."
+
+
+class Roles(NamedTuple):
+    """What describes the observations. `labels` is their groups, a column's name, or a table with a row for each."""
+
+    labels: Any
+    between: Any
+    within: Any
+    subject: Any
+    one_sample: bool
 
 
 def _is_name(given: Any) -> bool:
     return isinstance(given, (str, int))
 
 
-def _beside(name: str, values: Any, count: int) -> Column:
+def _beside(name: str, values: Any, count: int, hint: str) -> Column:
     """A column that was given apart from the outcomes."""
     column = (
         column_of(name, frames.as_cells(values, "labels" if name == "group" else name))
@@ -34,7 +50,7 @@ def _beside(name: str, values: Any, count: int) -> Column:
     if column is None or len(column) != count:
         raise InputError(
             f"{'labels needs a group' if name == 'group' else 'subject needs a name'} for each of the {count:,} "
-            "observations. A matrix has outcomes in rows, and a DataFrame has them in columns."
+            f"observations. {hint}"
         )
     return column
 
@@ -101,26 +117,6 @@ def _default_features(table: Columns, others: list[Column]) -> list[Column]:
     return [table.column(column.name) for column in found]
 
 
-def _from_matrix(y: Any, features: Any) -> tuple[np.ndarray, list[Any]]:
-    if (
-        hasattr(y, "dtype")
-        and hasattr(y, "shape")
-        and getattr(y.dtype, "kind", "O") in "biuf"
-        and not np.ma.isMaskedArray(y)
-    ):
-        matrix = np.asarray(y)
-    else:
-        rows = [frames.as_numbers(row, f"Outcome {number}", finite=False) for number, row in enumerate(as_list(y))]
-        matrix = np.array(rows if len(set(map(len, rows))) == 1 else [])
-    if matrix.ndim != 2 or not len(matrix):
-        raise InputError("y must be a matrix with a row for each outcome and a column for each observation.")
-    given = range(len(matrix)) if features is None else features
-    names = [name.item() if isinstance(name, np.generic) else name for name in given]
-    if len(names) != len(matrix):
-        raise InputError(f"features has {len(names)} names, but y has {len(matrix)} rows.")
-    return matrix, names
-
-
 def _oriented(y: Any, labels: Any, warnings: list[str]) -> tuple[Any, Any]:
     """The outcomes with their pandas objects lined up, and one of those, whose index is the observations'."""
     if isinstance(y, (list, tuple)) and not frames.is_records(y):
@@ -137,74 +133,156 @@ def _oriented(y: Any, labels: Any, warnings: list[str]) -> tuple[Any, Any]:
     return y, y
 
 
-def read_outcomes(
-    y: Any, labels: Any, features: Any, subject: Any, order: Any, *, aggregate: Any, select: Any, exclude: Any
-) -> tuple[np.ndarray, list[Any], Design]:
-    """Outcomes × observations, their names, and the one-way design whose values are the observations' places."""
-    warnings: list[str] = []
-    selection, joining = Selection(select, exclude), as_aggregate(aggregate)
-    y, indexed = _oriented(y, labels, warnings)
-    given = {"group": labels} | ({} if subject is None else {"subject": subject})
-    if is_table(y) or isinstance(y, Mapping):
-        table, matrix = columns_of(y, [*filter(_is_name, given.values()), *as_list(features)]), None
-    elif any(isinstance(own, str) for own in given.values()):
+def _is_design(labels: Any, roles: Roles) -> bool:
+    """A mapping may also lead from each observation's name to its group, and a frame of one column be the groups."""
+    named = roles.between is not None or roles.within is not None or roles.one_sample
+    if isinstance(labels, Mapping) or getattr(labels, "shape", ())[1:] == (1,):
+        return named and (isinstance(labels, Mapping) or is_table(labels))
+    return is_table(labels) and (roles.between is not None or roles.within is not None or not _is_name(labels))
+
+
+def _check_roles(roles: Roles, sheet: Any) -> None:
+    factors = [*as_list(roles.between), *as_list(roles.within)]
+    if not all(map(_is_name, factors)) or roles.within is True:
+        raise InputError("between and within name columns of the design, a table with a row for each observation.")
+    if roles.one_sample and (factors or roles.labels is not None):
+        raise InputError("value asks for a one-sample test, which has no groups or conditions. Give one or the other.")
+    if factors and roles.labels is not None:
+        raise InputError("Give either labels, or a design table with between and within, not both.")
+    if not (factors or roles.one_sample or roles.labels is not None):
         raise InputError(
-            "With a matrix, labels is a list with the group of each column. A column's name needs a DataFrame."
+            ("Name the design's factors with between or within" if sheet is not None else "Give the groups as labels")
+            + f", or test one sample with {spelled('value', 0)}."
         )
-    else:
-        matrix, names = _from_matrix(y, features)
-        table = Columns([], np.arange(matrix.shape[1]), Settings(), [])
-    roles = []
-    for name, own in given.items():
-        if _is_name(own) and matrix is None:
-            roles.append(table.column(own))
-            continue
-        own = _matched(indexed, own, warnings)
-        # Labels that were taken from the whole table also cover the rows that it left out.
-        whole = not table.from_file and hasattr(own, "__len__") and len(own) == table.rows_given > len(table)
-        column = _beside(name, own, len(own) if whole else len(table))
-        roles.append(column.take(np.isin(np.arange(len(column)), table.row_numbers)) if whole else column)
-    table.warnings[:0] = warnings
-    if matrix is None:
-        filters = [column for name in selection.names for column in table.matches(name)]
-        chosen = (
-            _default_features(table, roles + filters)
-            if features is None
-            else list(map(table.column, as_list(features)))
-        )
-        if not chosen:
+    if roles.within is not None and roles.subject is None:
+        raise InputError("Name the column of subjects with subject. Rows are paired by subject, never by position.")
+
+
+def _columns(table: Columns, roles: Roles, indexed: Any, hint: str) -> tuple[list[Column], list[Column], list[Column]]:
+    """Those of the between factors, the within factors and the subjects."""
+
+    def column(name: str, given: Any) -> Column:
+        if _is_name(given) and table.columns:
+            return table.column(given)
+        if isinstance(given, str):
             raise InputError(
-                "The table has no numeric column to test. Each outcome is a column and each subject a row."
+                "With a matrix, labels is a list with the group of each column. A column's name needs a DataFrame, "
+                "or a design table as the second argument."
             )
-    table = table.with_columns([*table.columns, *(column for column in roles if column not in table.columns)])
-    who = roles[1] if len(roles) > 1 else None
-    if joining and who is None:
-        raise InputError("aggregate joins the rows of a subject. Name the column of subjects with subject.")
-    rows, grades = select_rows(table, roles[:1], [], who, order, selection), ()
-    factors, cell = rows.crossed(roles[:1])
-    check_levels(Layout(factors), single=False)
-    rows.note_unlabeled(cell < 0)
-    if matrix is None:
-        columns, names = list(map(rows.column, chosen)), [column.name for column in chosen]
-        graded = [as_grades(column.cells, table.missing_marks) for column in columns]
-        grades = next((own[0] for own in graded if own), ())
-        matrix = np.array(
-            [
-                own[1] if own else rows.table.numbers(column, finite=False)
-                for own, column in zip(graded, columns, strict=True)
-            ]
-        )
-    elif rows.selected is not None:
-        matrix = matrix[:, rows.selected]
-    if joining:
-        values, cell, _ = by_subject(rows, Layout(factors), cell, np.zeros_like(cell), matrix.T[:, :, None], joining)
-        matrix = values.T
+        given = _matched(indexed, given, table.warnings)
+        # Labels that were taken from the whole table also cover the rows that it left out.
+        whole = not table.from_file and hasattr(given, "__len__") and len(given) == table.rows_given > len(table)
+        found = _beside(name, given, len(given) if whole else len(table), hint)
+        return found.take(np.isin(np.arange(len(found)), table.row_numbers)) if whole else found
+
+    between = [column("group", own) for own in (as_list(roles.between) if roles.labels is None else [roles.labels])]
+    within = [column("within", name) for name in as_list(roles.within)]
+    who = [] if roles.subject is None else [column("subject", roles.subject)]
+    if len({*between, *within, *who}) < len(between) + len(within) + len(who):
+        raise InputError("A column can have only one role, but one is named twice in between, within and subject.")
+    return between, within, who
+
+
+def _from_columns(rows: Rows, chosen: Sequence[Column]) -> tuple[Source, tuple[Any, ...]]:
+    columns, names = list(map(rows.column, chosen)), [column.name for column in chosen]
+    graded = [as_grades(column.cells, rows.table.missing_marks) for column in columns]
+    matrix = np.array(
+        [
+            own[1] if own else rows.table.numbers(column, finite=False)
+            for own, column in zip(graded, columns, strict=True)
+        ]
+    )
+    return Source(matrix, names, (Axis("feature", names),)), next((own[0] for own in graded if own), ())
+
+
+def _aggregated(matrix: Matrix, columns: np.ndarray, slots: Codes, aggregate: Aggregate) -> np.ndarray:
+    """A column for each slot, from the matrix's `columns`."""
+    count = int(slots.max()) + 1
+    joined = np.empty((matrix.shape[0], count))
+    for rows in row_blocks(np.arange(len(joined)), len(columns)):
+        values, own = np.asarray(dense(matrix, rows), float)[:, columns], slots + count * np.arange(len(rows))[:, None]
+        joined[rows] = aggregate(values.ravel(), own.ravel(), count * len(rows)).reshape(-1, count)
+    return joined
+
+
+def _arranged(
+    source: Source,
+    columns: np.ndarray,
+    rows: Rows,
+    factors: tuple[list[Column], list[Column]],
+    aggregate: Aggregate | None,
+    grades: tuple[Any, ...],
+) -> Features:
+    """`columns` says where each of the rows lies in the source's matrix."""
+    (groups, cell), (conditions, condition) = map(rows.crossed, factors)
+    layout, matrix, names = Layout(groups, conditions), source.matrix, None
+    check_levels(layout, single=False)
+    rows.note_unlabeled((cell < 0) | (condition < 0))
+    places, cells = columns[:, None].astype(float), math.prod(len(factor.levels) for factor in groups)
+    if aggregate and rows.subjects:
+        slots = np.unique(np.column_stack([cell, rows.subjects[1], condition]), axis=0, return_inverse=True)[1].ravel()
+        matrix, places = _aggregated(matrix, columns, slots, aggregate), slots[:, None].astype(float)
+        # All trials of a slot now have one place.
+        aggregate = aggregate._replace(reduce=lambda values, starts, _: values[starts])
+    if aggregate or conditions:
+        places, cell, names = by_subject(rows, layout, cell, condition, places[:, :, None], aggregate)
     elif rows.subjects and any(
-        np.bincount(rows.subjects[1][own] + 1)[1:].max(initial=0) > 1 for own in members(cell, len(factors[0].levels))
+        np.bincount(rows.subjects[1][own] + 1)[1:].max(initial=0) > 1 for own in members(cell, cells)
     ):
-        table.warn(
+        rows.table.warn(
             "Some subjects have several rows, which were taken as independent. "
             f"If they are trials, join them with {spelled('aggregate', 'mean')}."
         )
-    places = [own[:, None].astype(float) for own in members(cell, len(factors[0].levels))]
-    return matrix, names, finish(Layout(factors), places, [], table.warnings, grades)
+    subjects = [names[own] for own in members(cell, cells)] if conditions and names is not None else []
+    design = finish(layout, [places[own] for own in members(cell, cells)], subjects, rows.table.warnings, grades)
+    design = dataclasses.replace(design, cells=[own.astype(np.int32) for own in design.cells])
+    return Features(matrix, source.names, source.axes, design)
+
+
+def read_features(
+    y: Any, roles: Roles, features: Any, axis: Any, order: Any, *, aggregate: Any, select: Any, exclude: Any
+) -> Features:
+    warnings: list[str] = []
+    selection, joining = Selection(select, exclude), as_aggregate(aggregate)
+    sheet, roles = (roles.labels, roles._replace(labels=None)) if _is_design(roles.labels, roles) else (None, roles)
+    _check_roles(roles, sheet)
+    if joining and roles.subject is None:
+        raise InputError("aggregate joins the rows of a subject. Name the column of subjects with subject.")
+    named = [*as_list(roles.between), *as_list(roles.within), *filter(_is_name, (roles.labels, roles.subject))]
+    y, indexed = (y, None) if is_array(y) else _oriented(y, roles.labels if sheet is None else sheet, warnings)
+    source, own_table, hint = None, None, _ORIENTATION
+    if not is_array(y) and (is_table(y) or isinstance(y, Mapping)):
+        if axis not in (None, 0):
+            raise InputError("A table has a row for each observation. Leave axis out, or pass an array.")
+        table = own_table = columns_of(y, [*named * (sheet is None), *as_list(features)])
+    else:
+        source = from_array(y, axis, features, named)
+        indexed, count = source.described if frames.is_frame(source.described) else indexed, source.matrix.shape[1]
+        hint += f" The observations were sought on axis {-1 if axis is None else axis!r}; axis= names another."
+        table = Columns([], np.arange(count), Settings(), [])
+        sheet = source.described if sheet is None and named else sheet
+    if sheet is not None:
+        count, table = len(table), columns_of(_matched(indexed, sheet, warnings), named)
+        given = len(table) if table.from_file else table.rows_given
+        if given != count:
+            raise InputError(f"The design has {given:,} rows, but there are {count:,} observations. {hint}")
+    columns = np.arange(len(table)) if sheet is None or table.from_file else np.asarray(table.row_numbers)
+    table.warnings[:0] = warnings
+    between, within, who = _columns(table, roles, indexed, hint)
+    used = [*between, *within, *who]
+    if own_table is not None:
+        others = [column for name in [*selection.names, *named] for column in own_table.matches(name)]
+        listed = map(own_table.column, as_list(features))
+        chosen = _default_features(own_table, used + others) if features is None else list(listed)
+        if not chosen:
+            raise InputError("The table has no numeric column to test. Outcomes are columns, and subjects are rows.")
+    whole = table.with_columns([*table.columns, *(column for column in used if column not in table.columns)])
+    rows = select_rows(whole, [*between, *within], [], who[0] if who else None, order, selection)
+    columns, grades = columns if rows.selected is None else columns[rows.selected], tuple[Any, ...]()
+    if own_table is table:
+        (source, grades), columns = _from_columns(rows, chosen), np.arange(len(columns))
+    elif own_table is not None:
+        source, grades = _from_columns(Rows(own_table, {}, [], None, set(), None), chosen)
+        rows.table.warnings += own_table.warnings
+    assert source is not None
+    return _arranged(source, columns, rows, (between, within), joining, grades)

@@ -1,0 +1,142 @@
+"""One effect's maps under its null hypothesis, in blocks of features and of resamples."""
+
+import collections
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Float, Int
+
+from jaxanova.analysis.outcomes import Resources
+from jaxanova.errors import InputError
+from jaxanova.kernels.arrays import tie_tolerance
+from jaxanova.numerics.draws import Draws, draw_indices
+from jaxanova.procedures.maps import Recipe, counted_maps, plain_maps
+from jaxanova.reports.outcome_results import BOOTSTRAP, FLIPS, PERMUTATION, Scheme
+from jaxanova.resampling.counted import Pool
+from jaxanova.runtime.batching import within_memory
+from jaxanova.runtime.devices import compiler_options, is_short
+from jaxanova.runtime.programs import compiled
+from jaxanova.tables.feature_blocks import Cell, Features, Rows
+
+_STREAM = 1 << 21
+# A batch of features × resamples whose running sums stay in a processor's cache.
+_RESAMPLES, _BATCH = 64, 64
+_MOST_FEATURES = 1024
+
+
+def scheme_for(name: str, hypothesis: np.ndarray, features: Features, resamples: int, two_sided: bool) -> Scheme:
+    """With the smallest p-value that the number of different resamples allows."""
+    sizes, mirrored = features.sizes, two_sided and features.measures == 1
+    if name == FLIPS:
+        # Flipping every subject only negates a map.
+        patterns = 2 ** min(sum(sizes) - mirrored, 62)
+        involved = sum(size for size, own in zip(sizes, np.split(hypothesis, len(sizes), 1), strict=True) if own.any())
+        exact = patterns <= resamples + 1
+        return Scheme(name, patterns - 1 if exact else resamples, exact, 2.0 ** (two_sided - involved))
+    if name == BOOTSTRAP:
+        return Scheme(name, resamples, False, 0.0)
+    # Exchanging whole groups of one size can leave the statistic as it is.
+    alike = collections.Counter(sizes).values() if two_sided and len(hypothesis) >= len(sizes) - 1 else ()
+    same = sum(math.lgamma(count + 1) for count in (*sizes, *alike))
+    return Scheme(name, resamples, False, math.exp(same - math.lgamma(sum(sizes) + 1)))
+
+
+def _sorted_pool(values: Cell, first_owner: int) -> Pool:
+    xp = values.__array_namespace__()
+    order = xp.argsort(values, axis=1)
+    ordered = xp.take_along_axis(values, order, axis=1)
+    absent = xp.isnan(ordered)
+    return Pool(xp.where(absent, 0, ordered).T, xp.where(absent, -1, order + first_owner).astype(np.int32).T)
+
+
+class NullMaps:
+    """`prepare` readies a block of features, and `maps` gives their statistics on a block of resamples."""
+
+    def __init__(
+        self,
+        recipe: Recipe,
+        features: Features,
+        estimates: Float[np.ndarray, "features measures"],
+        scheme: Scheme,
+        resources: Resources,
+        rows_held: int,
+    ) -> None:
+        """`rows_held` is how many features' statistics the caller keeps for each resample of a block."""
+        self.recipe, self._features, self._estimates, self._resources = recipe, features, estimates, resources
+        self.scheme, self._counted = scheme, features.measures == 1 and recipe.by_counts
+        method = recipe.procedure
+        if recipe.missing and not (method.accepts_padding if features.measures == 1 else method.accepts_padded_cells):
+            raise InputError(
+                f"{method.label} cannot resample all outcomes together when some have missing values. "
+                "Leave out the incomplete subjects or outcomes, or use adjust='holm'."
+            )
+        self._owners = sum(features.sizes) * (2 if scheme.name == FLIPS else 1)
+        self.bytes_per_row = 12 * self._owners * features.measures
+        most = min(_MOST_FEATURES if self._counted else _BATCH, resources.budget // (4 * self.bytes_per_row))
+        self.rows_per_call = 1 << int(math.log2(max(min(most, 2 * len(features) - 1), 1)))
+        self.width = 1 << int(math.log2(np.clip(resources.budget // (8 * rows_held), 1, _RESAMPLES)))
+        self.starts = range(0, scheme.resamples, self.width)
+        self.work = len(features) * scheme.resamples * self._owners * features.measures
+        self._plan = functools.lru_cache(resources.budget // (4 * self._owners * self.width))(self._draw)
+        self.tolerance = tie_tolerance(estimates.dtype)
+        self._program: Callable[..., Any] | None = None
+
+    def _draw(self, start: int) -> Int[np.ndarray, "subjects resamples"]:
+        sizes, numbers = self._features.sizes, np.arange(start, start + self.width, dtype=np.int32)
+        draws, subjects = Draws(jnp.asarray(self._resources.key), jnp.asarray(numbers)), np.arange(sum(sizes))[:, None]
+        if self.scheme.name == BOOTSTRAP:
+            drawn = np.concatenate([np.asarray(draw_indices(draws, _STREAM + j, n, n)) for j, n in enumerate(sizes)])
+            return drawn + np.repeat(np.cumsum([0, *sizes[:-1]]), sizes)[:, None]
+        # Pattern 0 is the data themselves, which the p-value counts anyway.
+        words = (numbers + 1) >> subjects if self.scheme.exact else np.asarray(draws.words(_STREAM, len(subjects))[0])
+        if self.scheme.name == PERMUTATION:
+            return np.argsort(words, axis=0, kind="stable")
+        return subjects + len(subjects) * (words & 1)
+
+    def _null_subjects(self, rows: Rows) -> Cell:
+        """Rows × owners × measures, without whatever the scheme would mistake for noise."""
+        cells, hypothesis = self._features.cells(rows), self.recipe.asked.hypotheses[0]
+        xp, centers = cells[0].__array_namespace__(), self._estimates[rows]
+        if self.scheme.name != BOOTSTRAP:
+            # The other effects go, and this one stays. A constant does no harm to a permutation.
+            others = len(hypothesis) < hypothesis.shape[1] - (self.scheme.name == PERMUTATION)
+            centers = (centers - centers @ np.linalg.pinv(hypothesis) @ hypothesis) * others
+        centers = centers.astype(cells[0].dtype).reshape(len(rows), len(cells), 1, -1)
+        subjects = xp.concatenate([x - centers[:, j] for j, x in enumerate(cells)], axis=1)
+        if self.scheme.name != FLIPS:
+            return subjects
+        mirror = 2 * subjects.mean(2, keepdims=True) if subjects.shape[2] > 1 else 0
+        return xp.concatenate([subjects, mirror - subjects], axis=1)
+
+    def prepare(self, rows: Rows) -> Any:
+        subjects = self._null_subjects(np.resize(rows, self.rows_per_call))
+        if not self._counted:
+            return subjects
+        xp, sizes = subjects.__array_namespace__(), self._features.sizes
+        # A power of two loses no digit, and keeps cubes within range.
+        values = xp.ldexp(subjects[..., 0], -xp.frexp(xp.nanmax(abs(subjects), axis=1))[1])
+        if self.scheme.name != BOOTSTRAP:
+            pools = [_sorted_pool(values, 0)]
+        else:
+            pools = [
+                _sorted_pool(values[:, end - n : end], end - n)
+                for n, end in zip(sizes, np.cumsum(sizes).tolist(), strict=True)
+            ]
+        return [Pool(*map(jnp.asarray, pool)) for pool in pools]
+
+    def _compile(self, arguments: tuple[Any, ...]) -> Callable[..., Any]:
+        options = compiler_options(is_short(self.work), one_core=True)
+        if self._counted:
+            return compiled(counted_maps, *arguments, self._owners, min(_BATCH, self.rows_per_call), options=options)
+        return within_memory(
+            self._resources.budget, self.width, lambda n: compiled(plain_maps, *arguments, n, options=options)
+        )[0]
+
+    def maps(self, prepared: Any, start: int) -> Float[np.ndarray, "rows_per_call resamples"]:
+        arguments = (self.recipe, prepared, self._plan(start).astype(np.int32), *[self._resources.key][self._counted :])
+        self._program = self._program or self._compile(arguments)
+        return np.asarray(self._program(*arguments))[:, : self.scheme.resamples - start]

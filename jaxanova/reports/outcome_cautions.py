@@ -1,0 +1,126 @@
+"""When the tests of many outcomes could not have rejected, or should not be trusted."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from jaxanova.errors import listing, spelled
+from jaxanova.procedures import wording as texts
+from jaxanova.procedures.limits import MOST_RESAMPLES
+from jaxanova.reports import shapes
+from jaxanova.reports.cautions import few_values_for_welch_james, method_cautions
+from jaxanova.reports.outcome_results import BOOTSTRAP, FLIPS, PERMUTATION, Effect
+from jaxanova.tables.feature_blocks import Features, Rows
+
+# The mean skewness over features beyond which one sample is not taken to be symmetric.
+SKEWED = 0.4
+FEWEST_FOR_BOOTSTRAP = 20
+_FEWEST_FEATURES = 10
+
+
+def typical_skewness(features: Features, usable: Rows) -> float:
+    """Features are judged together, as chance alone makes any one of them look skewed."""
+    if len(usable) < _FEWEST_FEATURES:
+        return 0.0
+    return float(np.nan_to_num(shapes.Shapes.of(features.vectors(features.typical_rows(usable))).skewness).mean())
+
+
+def _joint_floor(effect: Effect, alpha: float) -> Iterator[str]:
+    assert effect.scheme is not None
+    name, resamples, _, floor = effect.scheme
+    if floor > alpha * (1 + 1e-9):
+        yield (
+            f"There are so few different {name} that no adjusted p-value can be below {floor:.3g}, and the test cannot "
+            f"reject at alpha {alpha:g}. Add subjects, or use {spelled('adjust', 'fdr_bh')}."
+        )
+    elif (resamples + 1) * alpha < 1 - 1e-9:
+        yield (
+            f"With {resamples:,} resamples no adjusted p-value can reach {alpha:g}. "
+            f"Raise n_resamples to {math.ceil(1 / alpha) - 1}."
+        )
+
+
+def floor_cautions(effect: Effect, adjust: str, alpha: float, most_resamples: int | None) -> list[str]:
+    """If one outcome, however large its effect, could not be rejected."""
+    if effect.scheme and (warnings := list(_joint_floor(effect, alpha))):
+        return warnings
+    procedure, floor = effect.procedures[np.bincount(effect.chosen).argmax()], effect.floor
+    tested, resamples = int((effect.status == 0).sum()), most_resamples or procedure.resamples
+    needed = math.ceil((1 if adjust == "none" or effect.scheme else tested) / alpha) - 1
+    by_count = bool(resamples) and effect.is_bound is None and 0 < floor * ((resamples or 0) + 1) < 1.5
+    floor = 1 / (resamples + 1) if resamples and by_count else floor
+    if floor * (needed + 1) <= 1:
+        return []
+    together = math.ceil(tested * floor / alpha)
+    unless = f" unless at least {together:,} outcomes share the smallest possible p-value"
+    unless *= adjust == "fdr_bh" and together <= tested
+    if not by_count:
+        remedy = (
+            "Add data"
+            if procedure.wording == texts.BOX and adjust != "max-t"
+            else f"Use {spelled('method', 'box-weighted')}" + f" with {spelled('adjust', 'holm')}" * (adjust == "max-t")
+        )
+        return [
+            f"On groups like these the p-value of {procedure.label} is at least {floor:.3g} however far apart "
+            f"they lie, so with {tested:,} outcomes it cannot reject at alpha {alpha:g}{unless}. {remedy}."
+        ]
+    return [
+        f"With {resamples:,} resamples and {tested:,} outcomes, no adjusted p-value can reach {alpha:g}{unless}. "
+        f"Leave out n_resamples and max_resamples, or pass max_resamples={min(2 * needed + 1, MOST_RESAMPLES)} "
+        "(--max-resamples), to spend further resamples only on the outcomes that need them."
+    ]
+
+
+def _of_scheme(effect: Effect, features: Features, vectors: shapes.Outcomes) -> Iterator[str]:
+    assert effect.scheme is not None
+    name, smallest = effect.scheme.name, min(features.sizes)
+    if name == FLIPS and abs(effect.skewness) >= SKEWED:
+        yield (
+            f"Sign flips assume symmetry, but most outcomes' {effect.scores or 'values'} are skewed. The familywise "
+            f"error can then pass 0.1 at alpha 0.05, and 0.2 without trimming. Trim more, with {spelled('trim', 0.2)}, "
+            f"or with {FEWEST_FOR_BOOTSTRAP} or more subjects bootstrap them, with {spelled('permute', False)}."
+        )
+    if name == BOOTSTRAP and smallest < FEWEST_FOR_BOOTSTRAP and effect.clustering:
+        yield (
+            f"With under {FEWEST_FOR_BOOTSTRAP} subjects in a group the bootstrap of all outcomes together has little "
+            f"power, and with about 10 almost none, so finding nothing says little. Use {spelled('permute', True)}."
+        )
+    if name == PERMUTATION and effect.clustering and len(vectors[0]) >= _FEWEST_FEATURES:
+        spreads = np.median(np.nan_to_num(shapes.Shapes.of(vectors).spread), axis=0).reshape(len(features.sizes), -1)
+        if spreads.mean(1).max() > 1.75 * spreads.mean(1).min():
+            yield (
+                "Permuting is exact only if the groups differ in location alone, but most outcomes are more spread in "
+                "one group than another. The familywise error can then pass 0.1 at alpha 0.05. With "
+                f"{FEWEST_FOR_BOOTSTRAP} or more subjects in each group, use {spelled('permute', False)}."
+            )
+    if effect.clustering and effect.clustering.undefined > 0.01:
+        yield (
+            f"{effect.clustering.undefined:.0%} of the resampled statistics were undefined, from ties or few subjects, "
+            "and joined no cluster. That can make p-values too small. Trim less, or add subjects."
+        )
+
+
+def effect_cautions(effect: Effect, verb: str, features: Features) -> list[str]:
+    procedure, tested = effect.procedures[0], np.flatnonzero(effect.status == 0)
+    warnings = method_cautions(procedure, verb, features.design)
+    if effect.folded:
+        warnings.append(f"In {effect.folded:,} outcomes: {shapes.folding_caution()}")
+    if len(tested) < len(features):
+        examples = listing([features.names[row] for row in np.flatnonzero(effect.status)[:5]])
+        warnings.append(
+            f"{len(features) - len(tested):,} outcomes could not be tested, such as {examples}. Their status says why."
+        )
+    if not len(tested):
+        return warnings
+    vectors = features.vectors(features.typical_rows(tested))
+    if effect.scheme:
+        warnings += _of_scheme(effect, features, vectors)
+    else:
+        warnings += few_values_for_welch_james(procedure, *(np.median(df[tested]) for df in (effect.df1, effect.df2)))
+        if len(vectors) == 1 and features.sizes[0] <= 50 and abs(typical_skewness(features, tested)) >= SKEWED:
+            warnings.append(
+                "Most outcomes are skewed. Small p-values of one sample are then too small, and the false discovery "
+                "rate can pass alpha. If the values are positive, their logarithms are often less skewed."
+            )
+    return warnings + ([] if effect.clustering else shapes.far_tail_caution(procedure, vectors))
