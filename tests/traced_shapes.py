@@ -3,7 +3,7 @@
 import jaxtyping
 
 LAYERS = ("kernels", "numerics", "estimators", "statistics", "resampling", "procedures")
-jaxtyping.install_import_hook([f"jaxanova.{layer}" for layer in LAYERS], "beartype.beartype")
+jaxtyping.install_import_hook([f"jaxanova.{layer}" for layer in LAYERS], "tests.type_checker.check")
 
 import sys  # noqa: E402
 

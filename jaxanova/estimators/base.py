@@ -10,6 +10,7 @@ from jaxtyping import Array, ArrayLike, Float, Int, PyTree
 
 from jaxanova.errors import InputError
 from jaxanova.kernels.arrays import as_float, cast, positions, steps
+from jaxanova.kernels.fusion import at_run_time
 from jaxanova.kernels.presorted import Presorted
 from jaxanova.numerics.groups import Sample
 from jaxanova.numerics.settings import Module
@@ -19,7 +20,7 @@ from jaxanova.runtime.user_code import note_call
 
 @programs.jit
 def _measured(measure: Callable[..., Array], x: Array, *settings: object) -> Array:
-    return jnp.where(jnp.isnan(x).any(), jnp.nan, measure(Sample.of(x), *settings))
+    return jnp.where(jnp.isnan(x).any(), jnp.nan, measure(Sample.of(at_run_time(x)), *settings))
 
 
 def of_vector(measure: Callable[..., Array], x: ArrayLike, *settings: object) -> Float[Array, ""]:

@@ -1,15 +1,22 @@
 """Telling XLA what to compute once and what to skip, and choosing between a fast form and its plain twin."""
 
+import contextlib
 import functools
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
-from jax.experimental.xla_metadata import set_xla_metadata
-from jaxtyping import Array, Bool
+from jaxtyping import Array, ArrayLike, Bool
+
+try:
+    from jax.experimental.xla_metadata import set_xla_metadata
+except ImportError:
+    # JAX calls it experimental. Should a release drop it, we lose only speed.
+    def set_xla_metadata(**_: str) -> contextlib.AbstractContextManager[None]:  # type: ignore[misc]
+        return contextlib.nullcontext()
+
 
 T = TypeVar("T")
 
@@ -75,7 +82,7 @@ def until_settled(step: Callable[[Array, T], tuple[T, Array]], x: Array, start: 
     return differentiated_as(plain, stopping)(x, (start, jnp.array(True), jnp.int32(0)))
 
 
-def at_run_time(constant: np.ndarray) -> Array:
-    """A constant that XLA cannot see, or it would work out all that follows while compiling, which is far slower."""
+def at_run_time(x: ArrayLike) -> Array:
+    """Hide that `x` is a constant. XLA would work out all that follows while compiling, which can take minutes."""
     zero = lax.while_loop(lambda x: x > 0, lambda x: x // 3, jnp.int32(9))
-    return jnp.asarray(constant) + zero.astype(constant.dtype)
+    return jnp.where(zero == 0, x, 0)
