@@ -13,7 +13,7 @@ from benchmarks import scaling
 from jaxanova.reports.tables import Table, all_columns
 
 PARTS = {
-    "throughput": ("welch_james", "other_families", "other_packages"),
+    "throughput": ("welch_james", "other_families", "own_estimators_in_tests", "other_packages"),
     "scaling": ("replications", "first_answer", "large_data"),
 }
 PAGE = Path(__file__).parent.parent / "docs" / "performance.md"

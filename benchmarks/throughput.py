@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import jaxanova as ja
-from benchmarks import baselines, yardstick
+from benchmarks import baselines, own_estimators, yardstick
 from jaxanova.papers.reproduction import CONFIGS
 
 UNEQUAL, ROUNDS = (10, 15, 20, 25), 2
@@ -116,6 +116,18 @@ def other_families() -> Iterator[Row]:
         yield from compare(
             name, study([name], sizes, resamples, replications, **fields), [Baseline("NumPy", *baseline)]
         )
+
+
+def own_estimators_in_tests() -> Iterator[Row]:
+    """The baseline tests trimmed means, so the rejection rates are those of different tests."""
+    parabola, trimmed = ja.estimators.LEstimator(own_estimators.parabola), own_estimators.trimmed_mean
+    for workload, method, replications, target in (
+        ("a user's trimean", ja.BootstrapTest(own_estimators.trimean), 16_384, 10),
+        ("a user's LEstimator", ja.BootstrapTest(parabola), 32_768, 50),
+        ("WJB, a user's trimmed mean", ja.procedure("WJB", estimator=trimmed), 2048, None),
+    ):
+        numpy = Baseline("NumPy, WJB20", yardstick.numpy_vectorized, 256, target)
+        yield from compare(workload, study([method], UNEQUAL, 599, replications), [numpy])
 
 
 def other_packages() -> Iterator[Row]:

@@ -2,6 +2,8 @@
 
 import jaxtyping
 
+import tests.type_checker  # noqa: F401
+
 LAYERS = ("kernels", "numerics", "estimators", "statistics", "resampling", "procedures")
 jaxtyping.install_import_hook([f"jaxanova.{layer}" for layer in LAYERS], "tests.type_checker.check")
 

@@ -1,4 +1,4 @@
-"""beartype, without the annotations that it cannot resolve on a lone method."""
+"""beartype, without the annotations that it cannot check: Self, forward references and generic named tuples."""
 
 import typing
 
@@ -6,8 +6,12 @@ import beartype
 
 
 def check(function):
-    hints = function.__annotations__.items()
+    for protocol in typing.Protocol.__subclasses__():
+        if protocol.__module__.startswith("jaxanova"):
+            typing.runtime_checkable(protocol)
     function.__annotations__ = {
-        name: hint for name, hint in hints if hint is not typing.Self and not isinstance(hint, str)
+        name: hint
+        for name, hint in function.__annotations__.items()
+        if hint is not typing.Self and not isinstance(hint, str) and "TrimmedFit" not in repr(hint)
     }
     return beartype.beartype(function)

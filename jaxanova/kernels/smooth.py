@@ -6,7 +6,7 @@ They form matrix products, or on a CPU with many data sets the sums of `rows`.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple, Protocol, runtime_checkable
+from typing import NamedTuple, Protocol
 
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
@@ -32,7 +32,6 @@ class Edges(NamedTuple):
         return (index >= self.g) & (index < sample.size - self.g)
 
 
-@runtime_checkable
 class Interpolating(Protocol):
     def edges(self, sample: Sample) -> Edges: ...
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar, Generic, Protocol, TypeVar, runtime_checkable
+from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
 from jaxtyping import Array, PRNGKeyArray
 
@@ -15,7 +15,6 @@ from jaxanova.procedures.results import Comparisons, Result
 from jaxanova.resampling.plans import Resamples
 
 
-@runtime_checkable
 class Resamplable(Protocol):
     """What the stage `fit` returns, besides whatever `evaluate` needs."""
 
