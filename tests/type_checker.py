@@ -14,4 +14,4 @@ def check(function):
         for name, hint in function.__annotations__.items()
         if hint is not typing.Self and not isinstance(hint, str) and "TrimmedFit" not in repr(hint)
     }
-    return beartype.beartype(function)
+    return beartype.beartype(function, conf=beartype.BeartypeConf(is_pep484_tower=True))

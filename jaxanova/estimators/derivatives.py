@@ -112,7 +112,7 @@ def derivative_holds(estimator: Estimator, sizes: Iterable[int], dtype: DTypeLik
     It sees neither a jump (MOM) nor what a lone order statistic adds (the median). Both are looked
     for in fixed pilot samples, so the data play no part and cannot bias a test through the choice.
     """
-    pilots = {_PILOT_SIZE} if estimator.accepts_padding else set(map(int, sizes))
+    pilots = {_PILOT_SIZE} if estimator.accepts_padding else set(sizes)
     verdicts = []
     for n in sorted({_smaller_if_possible(estimator, n, dtype) for n in pilots}):
         try:

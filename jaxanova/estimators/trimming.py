@@ -16,9 +16,7 @@ from jaxanova.numerics.settings import Scalar, share, times_count
 def trim_count(trim: Scalar, size: ArrayLike) -> Int[np.ndarray, "..."]:
     """⌊trim × size⌋ on the host. The guard keeps 0.29 × 100 from flooring to 28."""
     rounding = 2 * float(jnp.finfo(as_float(trim).dtype).eps) if isinstance(trim, jax.Array) else 0
-    return np.floor(np.asarray(trim, np.float64) * (1 + rounding) * np.asarray(size, np.float64) + 1e-9).astype(
-        np.int32
-    )
+    return np.asarray(np.floor(np.asarray(trim, float) * (1 + rounding) * np.asarray(size, float) + 1e-9), np.int32)
 
 
 def values_cut(trim: Scalar, sample: Sample) -> Int[Array, ""]:

@@ -15,7 +15,7 @@ def as_float(x: ArrayLike) -> Float[Array, "..."]:
     return lax.convert_element_type(x, x.dtype if x.dtype in (jnp.float32, jnp.float64) else jnp.result_type(float))
 
 
-def cast(x: ArrayLike, like: Array) -> Float[Array, "..."]:
+def cast(x: ArrayLike, like: Array) -> Array:
     return jnp.asarray(x).astype(like.dtype)
 
 

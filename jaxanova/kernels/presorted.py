@@ -6,11 +6,11 @@ provably keeps the order, so any other sort stays. Those that stay use the sorti
 
 import enum
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax.extend import core
 from jaxtyping import Array, Float
 
@@ -18,6 +18,9 @@ from jaxanova.kernels.arrays import positions
 from jaxanova.kernels.ordering import sort
 from jaxanova.kernels.reductions import count
 from jaxanova.kernels.samples import Sample
+
+# An array, or a literal of the program, whose class differs between releases of JAX.
+_Value = Any
 
 _CALLS = ("jit", "pjit")
 _RESHAPES = ("broadcast_in_dim", "convert_element_type", "copy", "reshape", "slice", "squeeze", "transpose")
@@ -29,18 +32,19 @@ class _Order(enum.Enum):
     UNKNOWN = enum.auto()
 
 
-def _is_float_vector(x: Array) -> bool:
-    return jnp.issubdtype(x.dtype, jnp.floating) and x.size == max(x.shape, default=1)
+def _is_float_vector(x: _Value) -> bool:
+    kind = jax.typeof(x)
+    return jnp.issubdtype(kind.dtype, jnp.floating) and kind.size == max(kind.shape, default=1)
 
 
-def _order_after(step: str, given: list[_Order], output: Array) -> _Order:
+def _order_after(step: str, given: list[_Order], output: _Value) -> _Order:
     varying = [order for order in given if order != _Order.CONSTANT]
     keeps_order = (
         step in (*_RESHAPES, "add", "max", "min")
         or (step == "sub" and given[1] == _Order.CONSTANT)
         or (step == "select_n" and given[0] == _Order.CONSTANT)
     )
-    if np.size(output) == 1 or (keeps_order and not varying):
+    if jax.typeof(output).size == 1 or (keeps_order and not varying):
         return _Order.CONSTANT
     is_sorted = keeps_order and set(varying) == {_Order.SORTED} and _is_float_vector(output)
     return _Order.SORTED if is_sorted else _Order.UNKNOWN
@@ -50,7 +54,7 @@ def _sort_with_nan_last(x: Float[Array, " n"]) -> Float[Array, " n"]:
     return jnp.where(positions(x) < count(~jnp.isnan(x)), sort(jnp.where(jnp.isnan(x), jnp.inf, x)), jnp.nan)
 
 
-def _sorts_a_vector(step: core.JaxprEqn, operands: list[Array]) -> bool:
+def _sorts_a_vector(step: core.JaxprEqn, operands: list[_Value]) -> bool:
     if step.primitive.name != "sort" and step.params.get("name") != "sort_first_axis":
         return False
     x, *others = operands
@@ -58,12 +62,12 @@ def _sorts_a_vector(step: core.JaxprEqn, operands: list[Array]) -> bool:
 
 
 def _run(
-    program: core.Jaxpr, constants: Sequence[Array], given: list[tuple[Array, _Order]]
-) -> list[tuple[Array, _Order]]:
+    program: core.Jaxpr, constants: Sequence[_Value], given: list[tuple[_Value, _Order]]
+) -> list[tuple[_Value, _Order]]:
     known = {var: (x, _order_after("", [], x)) for var, x in zip(program.constvars, constants, strict=True)}
     known |= zip(program.invars, given, strict=True)
 
-    def read(var: core.Var | core.Literal) -> tuple[Array, _Order]:
+    def read(var: core.Var | core.Literal) -> tuple[_Value, _Order]:
         return (var.val, _order_after("", [], var.val)) if isinstance(var, core.Literal) else known[var]
 
     for step in program.eqns:
@@ -92,7 +96,7 @@ class Presorted(eqx.Module):
     """A function from a sorted vector to a number, for samples of one width. What it closed over are its leaves."""
 
     program: core.Jaxpr = eqx.field(static=True)
-    constants: list[Array]
+    constants: list[_Value]
 
     @classmethod
     def of(cls, function: Callable[[Array], Array], sample: Sample) -> "Presorted":

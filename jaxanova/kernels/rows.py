@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, ArrayLike, Int, PyTree
+from jaxtyping import Array, ArrayLike, Int, PyTree, UInt8
 
 from jaxanova.kernels.arrays import take
 from jaxanova.kernels.batching import across_data_sets, one_at_a_time
@@ -46,7 +46,7 @@ def by_rows_or_products(
     return across_data_sets(unpacked(rows), unpacked(products), (sample.values, *numbers), (sample.size, plan))
 
 
-def row_numbers(indices: Int[Array, "width resamples"], rank: ArrayLike) -> Int[Array, "... resamples"]:
+def row_numbers(indices: Int[Array, "width resamples"], rank: ArrayLike) -> UInt8[Array, "... resamples"]:
     """Unsigned bytes need the fewest instructions to be checked and turned into addresses."""
     return stored(take(indices, rank).astype(jnp.uint8))
 

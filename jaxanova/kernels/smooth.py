@@ -38,7 +38,7 @@ class Interpolating(Protocol):
     def most_inner(self, sample: Sample) -> int: ...
 
 
-def knots(sample: Sample) -> Float[Array, " knots"]:
+def knots(sample: Sample) -> Float[Array, "knots ..."]:
     last = 2 * sample.at(sample.size - 1) - sample.at(sample.size - 2)
     return jnp.concatenate(
         [(2 * sample.at(0) - sample.at(1))[None], jnp.where(sample.valid, sample.values, last), last[None]]

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Int, Real
 
 from jaxanova.errors import InputError
 from jaxanova.kernels.arrays import as_float, positions, take
@@ -36,9 +36,9 @@ def _members_by_width(widths: Sequence[int]) -> tuple[tuple[int, ...], ...]:
 class Groups(eqx.Module):
     """Sorted groups. Those of one width are stacked, so a small group is never padded to a huge one."""
 
-    stacks: tuple[Float[Array, "members width"], ...]
+    stacks: tuple[Real[Array, "_members _width ..."], ...]
     traced_sizes: Int[Array, " groups"] | None
-    finite: Bool[Array, ""]
+    finite: Bool[Array, "..."]
     members: tuple[tuple[int, ...], ...] = eqx.field(static=True)
 
     @classmethod

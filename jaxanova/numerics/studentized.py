@@ -98,7 +98,7 @@ def modulus_tail(x: ArrayLike, comparisons: int, df: ArrayLike) -> Float[Array, 
 def _invert(tail: Tail, alpha: float, start: Array) -> Array:
     """Newton's method on log tail against log x. That curve is concave, so any start converges."""
 
-    def step(_: int, log_x: Array) -> Array:
+    def step(_: Array, log_x: Array) -> Array:
         value, slope = jax.jvp(lambda log_x: jnp.log(tail(jnp.exp(log_x))), (log_x,), (jnp.ones_like(log_x),))
         return log_x - jnp.clip((value - float(np.log(alpha))) / slope, -8, 8)
 

@@ -9,7 +9,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Int, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
 from jaxanova.errors import InputError, check_whole
 from jaxanova.estimators.quantiles import Median
@@ -36,6 +36,8 @@ from jaxanova.runtime import programs
 from jaxanova.statistics.contrasts import all_pairs
 
 T = TypeVar("T")
+# Independent groups may still be plain vectors.
+Unsorted = Data | tuple[Float[Array, "..."], ...]
 
 ONE_WAY = ("one-way",)
 REPEATED = ("within", "mixed")
@@ -237,7 +239,7 @@ def _measures(data: Any) -> int:
     return len(data) * (data[0].shape[1] if _is_repeated(data) else 1)
 
 
-def checked(procedure: Procedure, question: Question, data: Any, key: PRNGKeyArray | None) -> Data:
+def checked(procedure: Procedure, question: Question, data: Any, key: PRNGKeyArray | None) -> Unsorted:
     """The data as arrays, once it is clear that the procedure can answer."""
     data = _as_arrays(data)
     for rows in jax.tree.leaves(question):
@@ -262,7 +264,7 @@ def checked(procedure: Procedure, question: Question, data: Any, key: PRNGKeyArr
     return data
 
 
-def prepared(data: Data, questions: T) -> tuple[Data, T]:
+def prepared(data: Unsorted, questions: T) -> tuple[Data, T]:
     """Sorted groups or cells, and the questions' matrices, all of one dtype."""
     if isinstance(data, Groups) or not _is_repeated(data):
         data = Groups.of(data if isinstance(data, Groups) else [part.reshape(-1) for part in data])
@@ -280,7 +282,7 @@ def finished(procedure: Procedure, outcome: Result | Comparisons) -> Result | Co
 
 
 @programs.jit
-def _computed(procedure: Procedure, question: Question, data: Data, key: Any) -> Any:
+def _computed(procedure: Procedure, question: Question, data: Unsorted, key: Any) -> Any:
     data, question = prepared(data, question)
     return finished(procedure, question.compute(procedure, data, key))
 

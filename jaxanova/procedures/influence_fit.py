@@ -156,7 +156,7 @@ def fit_estimator(data: Data, estimator: Estimator, plan: Plan, method: str) -> 
     """The fit, and whether its errors are bootstrap ones. `method` is as for `standard_error`."""
     centers = int(estimator.equivariant and plan.accepts_padding)
     if isinstance(data, Groups):
-        holds, origins = verdict(method, estimator, data.widths, data.dtype), data.map(sorted_median) * centers
+        holds, origins = verdict(method, estimator, data.widths.tolist(), data.dtype), data.map(sorted_median) * centers
         observed, resample = _group_errors(
             data.transform(median_deviations) if centers else data, estimator, plan, holds
         )

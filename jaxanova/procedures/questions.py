@@ -1,6 +1,7 @@
 """What a procedure can be asked. Each question knows its verb, and the methods of a procedure that answer it."""
 
 import functools
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import equinox as eqx
@@ -20,9 +21,9 @@ if TYPE_CHECKING:
     from jaxanova.procedures.stages import Staged
 
 # Independent groups of single values, or for each between-subjects cell a subjects × measures matrix.
-Cells = tuple[Float[Array, "subjects measures"], ...] | PaddedCells
+Cells = tuple[Float[Array, "_subjects _measures"], ...] | PaddedCells
 Data = Groups | Cells
-Matrix = Float[ArrayLike, "rows measures"]
+Matrix = ArrayLike | Sequence[Sequence[float]]
 
 ALTERNATIVES = ("increasing", "decreasing", "two-sided")
 

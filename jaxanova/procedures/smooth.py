@@ -32,7 +32,8 @@ from jaxanova.resampling.pvalues import exceedances, from_count, pvalue, student
 from jaxanova.statistics.contrasts import each_versus_rest
 
 STATISTICS = ("sum-abs", "max-abs", "contrast-abs", "contrast-signed")
-Estimates = tuple[Float[Array, "groups ..."], Float[Array, "groups ..."]]
+# Locations and their variances.
+Estimates = tuple[Float[Array, "..."], Float[Array, "..."]]
 
 
 def _over_pairs(

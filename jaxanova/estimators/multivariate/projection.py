@@ -84,7 +84,7 @@ def projection_distance(x: Array, center: ArrayLike | None = None) -> Float[Arra
 
 
 @_compiled
-def depth_counts(x: Array, center: ArrayLike | None = None) -> Int[Array, " n"]:
+def depth_counts(x: Array, center: ArrayLike | None = None) -> Int[Array, "n ..."]:
     """n times each row's approximate halfspace depth. `center` defaults to the column medians."""
     u = x - (median_of(x) if center is None else jnp.asarray(center, x.dtype))
     below, reached = projection_ranks(u)

@@ -129,7 +129,7 @@ class TranslatedBiweight(ScatterEstimator):
         flat, fade, target = biweight_constants(*x.shape)
 
         def rescaled(d: Array) -> Array:
-            def halve(_: int, bounds: tuple[Array, Array]) -> tuple[Array, Array]:
+            def halve(_: Array, bounds: tuple[Array, Array]) -> tuple[Array, Array]:
                 middle = (bounds[0] + bounds[1]) / 2
                 too_small = _rho(d * jnp.exp(-middle), flat, fade, jnp).mean() > target
                 return jnp.where(too_small, middle, bounds[0]), jnp.where(too_small, bounds[1], middle)

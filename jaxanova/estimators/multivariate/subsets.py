@@ -70,7 +70,7 @@ class Mcd(ScatterEstimator):
     def best_subset(self, x: Float[Array, "n p"], key: PRNGKeyArray) -> tuple[Bool[Array, " n"], Bool[Array, ""]]:
         """The subset with the smallest determinant, and whether every start turned singular."""
 
-        def concentrate(_: int, state: tuple[Array, ...]) -> tuple[Array, ...]:
+        def concentrate(_: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
             subsets = smallest(state[0], _half(x))
             squared, log_det, singular = _fit_subsets(x, subsets, _half(x))
             return squared, log_det, singular | state[2], subsets
