@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from jaxanova.errors import InputError
 
 if TYPE_CHECKING:
-    from jaxanova import datasets, distributions, estimators, statistics
+    from jaxanova import datasets, distributions, estimators, plots, procedures, resampling, statistics
     from jaxanova.analysis.anova import anova
     from jaxanova.analysis.anova_many import anova_many
     from jaxanova.analysis.calibrate import calibrate
@@ -38,7 +38,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 
-_SUBPACKAGES = ("datasets", "distributions", "estimators", "statistics")
+_SUBPACKAGES = ("datasets", "distributions", "estimators", "plots", "procedures", "resampling", "statistics")
 _HOMES = {
     "BootstrapTest": "procedures.bootstrap",
     "Comparisons": "procedures.results",
@@ -96,10 +96,13 @@ __all__ = [
     "load_results",
     "methods",
     "pairwise",
+    "plots",
     "procedure",
+    "procedures",
     "read",
     "replay",
     "reproduce",
+    "resampling",
     "sample_size",
     "scale_test",
     "simulate",

@@ -59,13 +59,25 @@ def test_links_lead_somewhere():
 
 def test_every_public_name_is_in_the_reference():
     page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    for module in (ja, ja.datasets, ja.estimators, ja.estimators.multivariate, ja.statistics, ja.distributions):
+    for module in (
+        ja,
+        ja.datasets,
+        ja.estimators,
+        ja.estimators.multivariate,
+        ja.statistics,
+        ja.distributions,
+        ja.resampling,
+        ja.procedures,
+        ja.plots,
+    ):
         for name in module.__all__:
             assert getattr(module, name).__doc__, name
             assert re.search(rf"[`.]{name}\b", page), name
 
 
-@pytest.mark.parametrize("module", ["procedures.catalog", "analysis.anova"])
+@pytest.mark.parametrize(
+    "module", ["procedures.catalog", "estimators.weighted", "estimators.sensitivity", "analysis.anova"]
+)
 def test_docstrings(module):
     failed, attempted = doctest.testmod(importlib.import_module(f"jaxanova.{module}"))
     assert attempted > failed == 0

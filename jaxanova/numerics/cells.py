@@ -9,7 +9,7 @@ from jaxtyping import Array, Float, Int
 from jaxanova.kernels.ordering import sort
 from jaxanova.kernels.samples import Sample, Size
 
-Cell = Float[Array, "subjects measures"]
+Cell = Float[Array, "_subjects _measures"]
 
 
 class PaddedCells(eqx.Module):

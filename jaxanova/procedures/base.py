@@ -18,9 +18,8 @@ from jaxanova.numerics.cells import PaddedCells
 from jaxanova.numerics.groups import Groups
 from jaxanova.numerics.settings import Module, one_of, option
 from jaxanova.numerics.status import Status
-from jaxanova.procedures.limits import MOST_PAIRED_GROUPS, MOST_RESAMPLES, Limited, check_comparisons, check_size  # noqa: F401
+from jaxanova.procedures.limits import MOST_RESAMPLES, Limited
 from jaxanova.procedures.questions import (
-    ALTERNATIVES,  # noqa: F401
     Cells,
     Contrasts,
     Data,

@@ -71,8 +71,8 @@ class Trend(Question):
         return procedure.evaluate_trend(fit, resamples, self.alternative)
 
 
-def _as_matrix(rows: Matrix) -> Array:
-    return rows if isinstance(rows, jax.Array) else np.asarray(rows, float)  # type: ignore[return-value]
+def _as_matrix(rows: Matrix) -> Array | np.ndarray:
+    return rows if isinstance(rows, jax.Array) else np.asarray(rows, float)
 
 
 class Contrasts(Question):

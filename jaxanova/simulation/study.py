@@ -15,8 +15,10 @@ from jaxanova.decisions.multiplicity import ADJUSTMENTS
 from jaxanova.errors import InputError, check_between, check_choice, check_whole, unknown
 from jaxanova.estimators.named import as_estimator
 from jaxanova.procedures import catalog
-from jaxanova.procedures.base import ALTERNATIVES, MOST_RESAMPLES, Procedure, check_comparisons, check_size
+from jaxanova.procedures.base import Procedure
 from jaxanova.procedures.estimation import Estimation
+from jaxanova.procedures.limits import MOST_RESAMPLES, check_comparisons, check_size
+from jaxanova.procedures.questions import ALTERNATIVES
 from jaxanova.procedures.repeated import TrimmedDifferences
 from jaxanova.resampling.pvalues import RULES
 from jaxanova.simulation.conditions import KEYS, Condition, expand

@@ -110,6 +110,7 @@ def contrast_values(rows: Float[Array, "k measures"], moments: Moments) -> tuple
 
 
 def satterthwaite(rows: Float[Array, "k measures"], moments: Moments, kept: Array) -> Float[Array, " k"]:
+    """The df of each contrast, where `kept` is the number of values behind each cell's estimates."""
     blocks = _by_cell(rows, moments)
     shares = _einsum("kjp,jpq,kjq->kj", blocks, moments.covariance, blocks)
     return 1 / ((shares / positive_or_one(shares.sum(1, keepdims=True))) ** 2 / (kept - 1)).sum(1)
