@@ -128,7 +128,7 @@ class CustomTest(ByPairsOfGroups, Procedure):
     0.0088
     """
 
-    function: Callable[..., Any] = eqx.field(static=True)
+    function: Callable[..., Any] = eqx.field(static=True)  # type: ignore[misc]
     host: bool = flag(False)
     estimator: Estimator = eqx.field(default="median", converter=as_estimator, kw_only=True)
     verb: str = one_of("anova", "scale_test")
@@ -191,7 +191,7 @@ class CustomTest(ByPairsOfGroups, Procedure):
 
     def _call(self, vectors: Sequence[Any], key: Any, shape: tuple[int, ...], xp: ModuleType, **named: str) -> Any:
         if xp is jnp:
-            note_call(functools.partial(self._call, **named), tuple(vectors), key, shape, xp)
+            note_call(functools.partial(self._call, shape=shape, xp=xp, **named), tuple(vectors), key)
         try:
             answer = self.function(tuple(vectors), key, **named)
         except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
@@ -252,7 +252,7 @@ class CustomTest(ByPairsOfGroups, Procedure):
             return _outcome(question, data, self.estimator, self._by_callback(question, data, key))
         if isinstance(data, Groups) and data.traced_sizes is not None:
             raise InputError(f"{self.label} needs groups of known sizes. Drop the missing values, or pass host=True.")
-        key = None if key is None else jax.random.wrap_key_data(_key_words(key), impl="threefry2x32")
+        key = None if (words := _key_words(key)) is None else jax.random.wrap_key_data(words, impl="threefry2x32")
         return _outcome(question, data, self.estimator, self._numbers(question, _vectors(data), key, jnp))
 
     def _answer(self, question: Question, data: Any, key: PRNGKeyArray | None) -> Any:
@@ -265,7 +265,7 @@ class CustomTest(ByPairsOfGroups, Procedure):
             vectors = [np.sort(x.ravel()).astype(np.result_type(*given)) for x in given]
         else:
             vectors = host_vectors(given)
-        return _outcome(question, data, self.estimator, self.host_numbers(question, vectors, words))
+        return _outcome(question, data, self.estimator, jnp.asarray(self.host_numbers(question, vectors, words)))
 
     def _test(self, groups: Groups, key: PRNGKeyArray) -> Result:
         return self._compute(Omnibus(), groups, key)

@@ -60,7 +60,9 @@ class Space:
         """Known hard cases: skewness, alike or opposed, with the smallest or the largest group the most variable."""
         places = np.arange(len(self.sizes))
         wide = [places < 0, places == self.sizes.argmin(), places == self.sizes.argmax(), places % 2 == 1]
-        pairs = [(GAndH(g, h), GAndH(g * side, h)) for g, h in ((0, 0), (1, 0), (1, 0.5)) for side in (1, -1)]
+        pairs: list[tuple[Distribution, Distribution]] = [
+            (GAndH(g, h), GAndH(g * side, h)) for g, h in ((0, 0), (1, 0), (1, 0.5)) for side in (1, -1)
+        ]
         pairs += [(shape, shape) for shape in self.shapes[len(_CONTINUOUS) :: 6]]
         return [
             self._case([pair[j % 2] for j in range(self.cells)], np.where(flags, self.scales[-1], 1.0).tolist())
