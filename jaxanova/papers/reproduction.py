@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from jaxanova.errors import check_choice
+from jaxanova.errors import check_choice, checks_arguments
 from jaxanova.papers.examples import EXAMPLES
 from jaxanova.papers.reasons import REASONS
 from jaxanova.reports.report import Report
@@ -151,6 +151,7 @@ def _summary(records: list[Record]) -> str:
     )
 
 
+@checks_arguments
 def reproduce(
     paper: str | None = None,
     *,

@@ -23,7 +23,7 @@ import jax
 import jaxlib
 import numpy as np
 import scipy
-from jax.sharding import Mesh, NamedSharding, PartitionSpec, SingleDeviceSharding
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxanova.runtime import cache, user_code
 from jaxanova.runtime.devices import compiler_options, precision
@@ -94,7 +94,7 @@ def trace(
 
     jitted = jax.jit(whole_program)
     if device:
-        shapes, place = user_code.shapes_of(arrays), SingleDeviceSharding(device)
+        shapes, place = user_code.shapes_of(arrays), NamedSharding(Mesh(np.array([device]), ("rows",)), PartitionSpec())
         arrays = [jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=place) for x in shapes]
     elif split and jax.local_device_count() > 1:
         mesh, rows = Mesh(np.array(jax.local_devices()), ("rows",)), PartitionSpec("rows")

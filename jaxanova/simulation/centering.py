@@ -1,5 +1,6 @@
 """The population locations that a study removes, so that a null hypothesis is true."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -16,6 +17,7 @@ from jaxanova.estimators.trimming import TrimmedMean
 from jaxanova.numerics.random import key_from_seed
 from jaxanova.procedures.base import Procedure
 from jaxanova.runtime import programs, user_code
+from jaxanova.runtime.devices import compiler_options
 from jaxanova.simulation.conditions import Condition
 from jaxanova.simulation.draws import Source
 from jaxanova.simulation.study import Study
@@ -38,23 +40,28 @@ def _mean_estimate(source: Source, estimator: MultivariateEstimator) -> Float[Ar
     return jax.lax.map(estimate, jnp.arange(_CENTERING_SAMPLES), batch_size=16).mean(0)
 
 
+def _computed(fn: Callable[..., Array], *arguments: object) -> np.ndarray:
+    """In the study's own precision, on which a sampler's draws may depend."""
+    return np.asarray(programs.compiled(fn, *arguments, options=compiler_options())(*arguments))
+
+
 @user_code.remembered(1024)
 def _cell_locations(
-    population: Distribution, estimator: Estimator | MultivariateEstimator, size: int, root: np.ndarray
+    population: Distribution, estimator: Estimator | MultivariateEstimator, size: int, root: np.ndarray, dtype: np.dtype
 ) -> Float[np.ndarray, " measures"]:
     def source(subjects: int) -> Source:
-        return Source.of(population, subjects, subjects, root, key_from_seed(0))
+        return Source.of(population, subjects, subjects, root.astype(dtype), key_from_seed(0))
 
     if isinstance(estimator, MultivariateEstimator):
         # These have no value in closed form, so the mean estimate at this size stands in, as in Wilcox & Hayes.
-        values = np.asarray(programs.call(_mean_estimate, source(size), estimator, short=False))
+        values = _computed(_mean_estimate, source(size), estimator)
     elif np.allclose(root, np.eye(len(root))):
         return np.full(len(root), locate(population, estimator))
     elif estimator == TrimmedMean(0.0):
         return locate(population, estimator) * root.sum(0)
     else:
         # Mixing changes each measure's distribution, so its location comes from a large sample.
-        rows = programs.call(Source.draw, source(4 * REFERENCE_DRAWS // max(len(root), 4)), 0, short=False)
+        rows = _computed(Source.draw, source(4 * REFERENCE_DRAWS // max(len(root), 4)), 0)
         values = np.array([location(Empirical(column), estimator) for column in rows.T])
     exchangeable = np.ptp(root[~np.eye(len(root), dtype=bool)]) < 1e-9
     return np.full_like(values, values.mean()) if exchangeable else values
@@ -68,7 +75,8 @@ def _locations(
     cells = [(population, n * by_size) for population, n in zip(condition.populations, condition.sizes, strict=True)]
     distinct = {(id(population), n): population for population, n in cells}
     values = {
-        cell: _cell_locations(population, estimator, cell[1], condition.mixing) for cell, population in distinct.items()
+        cell: _cell_locations(population, estimator, cell[1], condition.mixing, jnp.result_type(float))
+        for cell, population in distinct.items()
     }
     return np.array([values[id(population), n] for population, n in cells])
 
