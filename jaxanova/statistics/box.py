@@ -52,7 +52,8 @@ def _variances(directions: Float[Array, "*k cells p p"], cells: Cells) -> tuple[
 def contrast_errors(rows: Float[Array, "k measures"], cells: Cells) -> tuple[Float[Array, " k"], Float[Array, " k"]]:
     """Each contrast's standard error and Satterthwaite's df for it."""
     blocks = cast(rows, cells.kept).reshape(len(rows), *cells.means.shape)
-    parts = jnp.add(*_variances(blocks[..., None] * blocks[:, :, None], cells))
+    # A test needs a flat cell's variance under the null, but an interval must reach its truth wherever that lies.
+    parts = jnp.add(*_variances(blocks[..., None] * blocks[:, :, None], cells._replace(least=2 * cells.least)))
     variance = parts.sum(1)
     return jnp.sqrt(variance), 1 / ((parts / positive_or_one(variance)[:, None]) ** 2 / (cells.kept - 1)).sum(1)
 

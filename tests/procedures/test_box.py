@@ -81,8 +81,8 @@ def test_a_cell_without_spread_borrows_some():
     test = ja.procedure("box-weighted")
     batch = np.array([[[0, 0, 0], [1, 1, 1]], [[5, 5, 5], [0, 2, 7]], [[3, 3, 3], [3, 3, 3]]], float)
     found = jax.vmap(lambda x: test.compare(list(x)))(batch)
-    # Half a step in one of three values; then one value with the pooled variance of 6.5.
-    close((found.estimate / found.statistic)[:2, 0] ** 2, [2 * 0.25 / 9, 6.5 / 9 + 13 / 3])
+    # Twice the square of half a step, in one of three values; then one value with the pooled variance of 6.5.
+    close((found.estimate / found.statistic)[:2, 0] ** 2, [2 * 0.5 / 9, 6.5 / 9 + 13 / 3])
     assert found.status[2, 0] == ja.Status.ZERO_SPREAD
 
 
