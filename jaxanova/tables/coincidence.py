@@ -78,6 +78,12 @@ class Reference:
         ]
         return 2 * sum(unlike) > len(unlike)
 
+    def holds(self, row: Vector, name: str) -> bool:
+        """Whether every one of two or more values is this statistic, to a hundredth or better."""
+        present = np.flatnonzero(~np.isnan(row))
+        errors = abs(row - self.statistics[name])
+        return len(present) > 1 and all(errors[j] <= 0.51 * 10.0 ** -max(decimals(row[j]), 2) for j in present)
+
     def _cell_chance(self, j: int, value: float, slack: float, first: bool) -> float:
         """That an observation in column j falls on a given value, as it is written."""
         about, digits = {name: own[j] for name, own in self.statistics.items()}, decimals(value)

@@ -179,6 +179,15 @@ class _Search:
             else:
                 odds *= 3 if unlike else 30
             rows.append(row)
+        # However coarse the values, a gap and then exactly the means and the deviations are no accident.
+        pair = self.values[start : start + 2]
+        if (
+            gap
+            and len(pair) == 2
+            and all(map(reference.holds, pair, ("mean", "sd")))
+            and rows[:2] == [start, start + 1]
+        ):
+            odds, evident = odds / 100, True
         announced = (first.suspect and (first.odd or first.title)) or self._is_note(start, gap)
         needed = 1 if evident else _NEEDED[announced, gap or (first.suspect and not announced)]
         needed *= 0.01 if first.named else 0.1 if first.member and not announced else 1

@@ -67,6 +67,10 @@ def test_summaries_of_each_group(text):
     assert read(text)["y"].tolist() == LONG.y.tolist()
 
 
+def test_a_footer_under_coarse_triplicates():
+    assert len(read("a,b\n2,3\n2,5\n2,4\n\n2,4\n0,1\n")) == 3
+
+
 def test_summaries_in_frames():
     appended = pd.concat([WIDE, WIDE.agg(["mean", "std"])])
     margins = LONG.pivot_table("y", "id", "g", margins=True).drop(columns="All")
