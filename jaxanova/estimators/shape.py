@@ -24,12 +24,12 @@ def _slice_mean(sample: Sample, low: int, high: int, cut: ArrayLike) -> Array:
     return terms.sum(0) / cast((high - low) * size, terms)
 
 
-def sorted_tail_weight(sample: Sample) -> Float[Array, ""]:
+def sorted_tail_weight(sample: Sample) -> Float[Array, "*batch"]:
     extremes = _slice_mean(sample, 19, 20, 0) - _slice_mean(sample, 0, 1, 0)
     return extremes / jnp.abs(_slice_mean(sample, 10, 20, 0) - _slice_mean(sample, 0, 10, 0))
 
 
-def sorted_skewness(sample: Sample, cut: ArrayLike = 0) -> Float[Array, ""]:
+def sorted_skewness(sample: Sample, cut: ArrayLike = 0) -> Float[Array, "*batch"]:
     middle = _slice_mean(sample, 5, 15, cut)
     return (_slice_mean(sample, 19, 20, cut) - middle) / jnp.abs(middle - _slice_mean(sample, 0, 1, cut))
 
