@@ -110,7 +110,7 @@ class WelchJames(Staged[_Fit]):
     def designs(self) -> dict[str, tuple[str, ...]]:
         if self.correction != "none":
             return {"anova": ONE_WAY}
-        designs = (*CROSSED, "multivariate") if self.one_sided_trim is None else ONE_WAY
+        designs: tuple[str, ...] = (*CROSSED, "multivariate") if self.one_sided_trim is None else ONE_WAY
         designs = designs if as_plan(self.plan) == Ordinary() else CROSSED[:2]
         return {"anova": designs, "pairwise": designs}
 
