@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage, special, stats
 
 import jaxanova as ja
+from jaxanova.runtime import devices
 
 _TIMES, _RESAMPLES = 100, 199
 # The sizes of the groups, the conditions per subject, and the groups' spreads.
@@ -71,6 +72,8 @@ def main() -> None:
     )
     parser.add_argument("--runs", type=int, default=1000)
     flags = parser.parse_args()
+    # Each small program runs a thousand times here, so optimizing it pays.
+    devices._SHORT_WORK = 0
     for study in flags.studies:
         for population in flags.populations:
             if study == "discoveries":

@@ -112,4 +112,8 @@ def choose(procedure: Procedure, reason: str, asked: Asked, features: Features, 
         names, chosen, reason = _by_rule(procedure, asked, features, census, joint)
         procedures = [procedure.method(name, verb_of(procedure, asked)) for name in names]
     suited = [_suited(method, asked, features) for method in procedures]
+    # A count that the test does not use would only make it compile anew.
+    suited = [
+        own.replace(n_resamples=9) if isinstance(own, WelchJames) and not own.bootstrap else own for own in suited
+    ]
     return Choice(suited, np.zeros(len(features), np.int8) + chosen, reason, isinstance(procedure, Auto))

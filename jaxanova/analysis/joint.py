@@ -24,8 +24,9 @@ from jaxanova.tables.feature_blocks import Cell, Features, Rows
 
 _STREAM = 1 << 21
 # A batch of features × resamples whose running sums stay in a processor's cache.
-_RESAMPLES, _BATCH = 64, 64
-_MOST_FEATURES = 1024
+_BATCH = 4096
+# Few features take more resamples per call, so that a call is worth its overhead.
+_MOST_FEATURES, _MOST_WHEN_PLAIN, _RESAMPLES, _MOST_RESAMPLES = 1024, 64, 64, 256
 
 
 def scheme_for(name: str, hypothesis: np.ndarray, features: Features, resamples: int, two_sided: bool) -> Scheme:
@@ -76,9 +77,12 @@ class NullMaps:
             )
         self._owners = sum(features.sizes) * (2 if scheme.name == FLIPS else 1)
         self.bytes_per_row = 12 * self._owners * features.measures
-        most = min(_MOST_FEATURES if self._counted else _BATCH, resources.budget // (4 * self.bytes_per_row))
+        most = min(_MOST_FEATURES if self._counted else _MOST_WHEN_PLAIN, resources.budget // (4 * self.bytes_per_row))
         self.rows_per_call = 1 << int(math.log2(max(min(most, 2 * len(features) - 1), 1)))
-        self.width = 1 << int(math.log2(np.clip(resources.budget // (8 * rows_held), 1, _RESAMPLES)))
+        widest = (
+            _MOST_RESAMPLES if len(features) <= _MOST_FEATURES and scheme.resamples > 2 * _RESAMPLES else _RESAMPLES
+        )
+        self.width = 1 << int(math.log2(np.clip(resources.budget // (8 * rows_held), 1, widest)))
         self.starts = range(0, scheme.resamples, self.width)
         self.work = len(features) * scheme.resamples * self._owners * features.measures
         self._plan = functools.lru_cache(resources.budget // (4 * self._owners * self.width))(self._draw)
@@ -131,7 +135,8 @@ class NullMaps:
     def _compile(self, arguments: tuple[Any, ...]) -> Callable[..., Any]:
         options = compiler_options(is_short(self.work), one_core=True)
         if self._counted:
-            return compiled(counted_maps, *arguments, self._owners, min(_BATCH, self.rows_per_call), options=options)
+            batch = min(_BATCH // self.width, self.rows_per_call)
+            return compiled(counted_maps, *arguments, self._owners, batch, options=options)
         return within_memory(
             self._resources.budget, self.width, lambda n: compiled(plain_maps, *arguments, n, options=options)
         )[0]
