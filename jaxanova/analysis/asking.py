@@ -94,7 +94,9 @@ def _by_rule(auto: Auto, asked: Asked, features: Features, census: Census, joint
     limit = f"{rule.fewest} {'subjects' if layout.within else 'values'}"
     small, group = "WJ10" if asked.kind == LOCATION else SMALL_SAMPLES, "group" if layout.between else "sample"
     if joint and (joint, layout.kind, asked.kind) != ("max-t", "one-way", OMNIBUS):
-        weak = census.tied if len(asked.hypotheses[0]) == 1 else needs_box
+        # Without the bootstrap, Welch–James needs only enough subjects to invert the effect's covariance.
+        rank = len(asked.hypotheses[0])
+        weak = census.tied | (rank > 1) & (census.sizes.min(1) < min(rule.fewest, 4 * (rank + 1)))
         if asked.kind != LOCATION and weak[testable].any():
             return [small], 0, "it copes with few subjects and with ties, which some outcomes have"
         return ["WJ10"], 0, "resampling all outcomes together needs only a studentized statistic of each"

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float, Int
@@ -16,7 +17,7 @@ from jaxanova.kernels.arrays import tie_tolerance
 from jaxanova.numerics.draws import Draws, draw_indices
 from jaxanova.procedures.maps import Recipe, counted_maps, plain_maps
 from jaxanova.reports.outcome_results import BOOTSTRAP, FLIPS, PERMUTATION, Scheme
-from jaxanova.resampling.counted import Pool
+from jaxanova.resampling.counted import Pool, Ranked
 from jaxanova.runtime.batching import within_memory
 from jaxanova.runtime.devices import compiler_options, is_short
 from jaxanova.runtime.programs import compiled
@@ -46,12 +47,18 @@ def scheme_for(name: str, hypothesis: np.ndarray, features: Features, resamples:
     return Scheme(name, resamples, False, math.exp(same - math.lgamma(sum(sizes) + 1)))
 
 
-def _sorted_pool(values: Cell, first_owner: int) -> Pool:
+def _ranked(values: Cell) -> Ranked:
     xp = values.__array_namespace__()
     order = xp.argsort(values, axis=1)
     ordered = xp.take_along_axis(values, order, axis=1)
     absent = xp.isnan(ordered)
-    return Pool(xp.where(absent, 0, ordered).T, xp.where(absent, -1, order + first_owner).astype(np.int32).T)
+    return Ranked(xp.where(absent, 0, ordered).T, xp.where(absent, -1, order).astype(np.int32).T)
+
+
+def _pool(subjects: Cell) -> Pool:
+    measures = subjects.shape[2]
+    ranked = tuple(_ranked(subjects[..., measure]) for measure in range(measures))
+    return jax.tree.map(jnp.asarray, Pool(ranked, subjects.transpose(1, 2, 0) if measures > 1 else None))
 
 
 class NullMaps:
@@ -68,7 +75,7 @@ class NullMaps:
     ) -> None:
         """`rows_held` is how many features' statistics the caller keeps for each resample of a block."""
         self.recipe, self._features, self._estimates, self._resources = recipe, features, estimates, resources
-        self.scheme, self._counted = scheme, features.measures == 1 and recipe.by_counts
+        self.scheme, self._counted = scheme, recipe.by_counts
         method = recipe.procedure
         if recipe.missing and not (method.accepts_padding if features.measures == 1 else method.accepts_padded_cells):
             raise InputError(
@@ -76,7 +83,7 @@ class NullMaps:
                 "Leave out the incomplete subjects or outcomes, or use adjust='holm'."
             )
         self._owners = sum(features.sizes) * (2 if scheme.name == FLIPS else 1)
-        self.bytes_per_row = 12 * self._owners * features.measures
+        self.bytes_per_row = (12 if features.measures == 1 else 20) * self._owners * features.measures
         most = min(_MOST_FEATURES if self._counted else _MOST_WHEN_PLAIN, resources.budget // (4 * self.bytes_per_row))
         self.rows_per_call = 1 << int(math.log2(max(min(most, 2 * len(features) - 1), 1)))
         widest = (
@@ -120,23 +127,17 @@ class NullMaps:
         subjects = self._null_subjects(np.resize(rows, self.rows_per_call))
         if not self._counted:
             return subjects
-        xp, sizes = subjects.__array_namespace__(), self._features.sizes
+        xp = subjects.__array_namespace__()
         # A power of two loses no digit, and keeps cubes within range.
-        values = xp.ldexp(subjects[..., 0], -xp.frexp(xp.nanmax(abs(subjects), axis=1))[1])
-        if self.scheme.name != BOOTSTRAP:
-            pools = [_sorted_pool(values, 0)]
-        else:
-            pools = [
-                _sorted_pool(values[:, end - n : end], end - n)
-                for n, end in zip(sizes, np.cumsum(sizes).tolist(), strict=True)
-            ]
-        return [Pool(*map(jnp.asarray, pool)) for pool in pools]
+        scaled = xp.ldexp(subjects, -xp.frexp(xp.nanmax(abs(subjects), axis=(1, 2), keepdims=True))[1])
+        apart = np.cumsum(self._features.sizes)[:-1].tolist() if self.scheme.name == BOOTSTRAP else []
+        return list(map(_pool, xp.split(scaled, apart, axis=1)))
 
     def _compile(self, arguments: tuple[Any, ...]) -> Callable[..., Any]:
         options = compiler_options(is_short(self.work), one_core=True)
         if self._counted:
             batch = min(_BATCH // self.width, self.rows_per_call)
-            return compiled(counted_maps, *arguments, self._owners, batch, options=options)
+            return compiled(counted_maps, *arguments, batch, options=options)
         return within_memory(
             self._resources.budget, self.width, lambda n: compiled(plain_maps, *arguments, n, options=options)
         )[0]

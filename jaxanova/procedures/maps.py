@@ -1,5 +1,6 @@
 """The statistics of many features on the same resamples of whole subjects, which keeps the features' correlation."""
 
+import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -11,17 +12,21 @@ from jaxtyping import Array, Float, Int
 
 from jaxanova.estimators.trimming import Summary, TrimmedMean
 from jaxanova.kernels.arrays import cast, take
+from jaxanova.kernels.fusion import stored
 from jaxanova.numerics.cells import PaddedCells
 from jaxanova.numerics.groups import Groups
 from jaxanova.procedures.base import Procedure
 from jaxanova.procedures.batched import OMNIBUS, Asked, answer
 from jaxanova.procedures.questions import Data
 from jaxanova.procedures.welch_james import WelchJames
-from jaxanova.resampling.counted import Pool, counted_summary
+from jaxanova.resampling.counted import Pool, contrast_covariance, walk
 from jaxanova.statistics import welch_james
 
 # For each resample, which of a feature's pool of subjects fills each place of each cell.
 Plan = Int[Array, "subjects resamples"]
+
+# Sums over pairs of df are written out, so more would compile too slowly.
+_MOST_DF = 8
 
 
 class Recipe(NamedTuple):
@@ -35,12 +40,15 @@ class Recipe(NamedTuple):
 
     @property
     def by_counts(self) -> bool:
-        """Whether `counted_maps` gives it, if each subject has one value."""
+        """Whether `counted_maps` gives it. It takes one df only if each subject has one value."""
         method = self.procedure
         if type(method) is not WelchJames or method.estimator is not None or method.one_sided_trim is not None:
             return False
         usual = type(method.estimands[0]) is TrimmedMean and method.standard_error == "yuen"
-        return usual and (self.asked.kind == OMNIBUS or len(self.asked.hypotheses[0]) == 1)
+        rank, measures = self.asked.hypotheses[0].shape
+        if measures > len(self.sizes) and rank == 1:
+            return False
+        return usual and (self.asked.kind == OMNIBUS or rank <= _MOST_DF)
 
 
 def _from_summaries(recipe: Recipe, cells: Sequence[Summary], kept: Sequence[Array]) -> Array:
@@ -58,20 +66,52 @@ def _from_summaries(recipe: Recipe, cells: Sequence[Summary], kept: Sequence[Arr
     return f / welch_james.f_approximation(spread, len(rows))[0]
 
 
-def counted_maps(recipe: Recipe, pools: Sequence[Pool], plan: Plan, owners: int, batch: int) -> Float[Array, "_ _"]:
-    """Features × resamples. Each cell draws on its own pool, or all on a single one, of `owners` subjects in all."""
-    trim, parts = recipe.procedure.estimands[0].trim, jnp.split(plan, np.cumsum(recipe.sizes)[:-1])
-    empty = jnp.zeros((owners, plan.shape[1]), pools[0].values.dtype)
-    counts = [empty.at[part, jnp.arange(plan.shape[1])].add(1) for part in parts]
+def _inverse(matrix: Float[Array, "df df *batch"]) -> Float[Array, "df df *batch"]:
+    """By sweeping, which is all elementwise and so runs across the batch. NaN if it is singular."""
+    least = 64 * float(jnp.finfo(matrix.dtype).eps) * jnp.stack([matrix[k, k] for k in range(len(matrix))])
+    for k, unit in enumerate(np.eye(len(matrix), dtype=matrix.dtype)[..., None, None]):
+        share = 1 / jnp.where(matrix[k, k] > least[k], matrix[k, k], jnp.nan)
+        column, others = matrix[k] * (1 - unit) - unit, (1 - unit) * (1 - unit[:, None])
+        matrix = stored(matrix * others - share * column * column[:, None])
+    return -matrix
+
+
+def _johansen(estimate: Float[Array, "df *batch"], covariances: Sequence[Array], kept: Sequence[Array]) -> Array:
+    """T / c of `welch_james.johansen`, from each cell's share of the estimate's covariance."""
+    inverse, df = _inverse(functools.reduce(jnp.add, covariances)), range(len(estimate))
+    spread = jnp.zeros_like(estimate[0])
+    for covariance, h in zip(covariances, kept, strict=True):
+        product = stored(functools.reduce(jnp.add, (inverse[:, k, None] * covariance[k] for k in df)))
+        traces = sum(product[k, j] * product[j, k] for k in df for j in df) + sum(product[k, k] for k in df) ** 2
+        spread += traces / (2 * (h - 1))
+    t = sum(estimate[k] * inverse[k, j] * estimate[j] for k in df for j in df)
+    return t / welch_james.f_approximation(spread, len(estimate))[0]
+
+
+def counted_maps(recipe: Recipe, pools: Sequence[Pool], plan: Plan, batch: int) -> Float[Array, "features resamples"]:
+    """Each cell draws on its own pool, or all on a single one."""
+    trim, ends = recipe.procedure.estimands[0].trim, np.cumsum(recipe.sizes).tolist()
+    counts, dtype = [], pools[0].ranked[0].values.dtype
+    for j, (size, end) in enumerate(zip(recipe.sizes, ends, strict=True)):
+        owners = len(pools[j % len(pools)].ranked[0].values)
+        drawn = plan[end - size : end] - (end - size) * (len(pools) > 1)
+        counts.append(jnp.zeros((owners, plan.shape[1]), dtype).at[drawn, jnp.arange(plan.shape[1])].add(1))
+    rows = cast(recipe.asked.hypotheses[0], counts[0])
 
     def of_batch(pools: Sequence[Pool]) -> Array:
+        sources = [pools[j % len(pools)] for j in range(len(counts))]
         cells = [
-            counted_summary(pools[j % len(pools)], own, trim, None if recipe.missing else size)
-            for j, (own, size) in enumerate(zip(counts, recipe.sizes, strict=True))
+            [walk(ranked, own, trim, None if recipe.missing else size) for ranked in pool.ranked]
+            for pool, own, size in zip(sources, counts, recipe.sizes, strict=True)
         ]
-        return _from_summaries(recipe, *zip(*cells, strict=True))
+        walks, kept = [own for cell in cells for own in cell], [cell[0].kept for cell in cells]
+        if len(walks) == len(cells) and (recipe.asked.kind == OMNIBUS or len(rows) == 1):
+            return _from_summaries(recipe, [own.summary for own in walks], kept)
+        terms = (rows[:, j, None, None] * own.summary.location for j, own in enumerate(walks))
+        covariances = list(map(contrast_covariance, sources, counts, cells, jnp.split(rows, len(cells), axis=1)))
+        return _johansen(functools.reduce(jnp.add, terms), covariances, kept)
 
-    batches = jax.tree.map(lambda x: x.reshape(len(x), -1, batch).swapaxes(0, 1), pools)
+    batches = jax.tree.map(lambda x: jnp.moveaxis(x.reshape(*x.shape[:-1], -1, batch), -2, 0), pools)
     return lax.map(of_batch, batches).reshape(-1, plan.shape[1])
 
 

@@ -1,11 +1,13 @@
 """When the tests of many outcomes could not have rejected, or should not be trusted."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from jaxanova.decisions.multiplicity import rejects
 from jaxanova.errors import listing, spelled
+from jaxanova.estimators.trimming import TrimmedMean, trim_count
 from jaxanova.procedures import wording as texts
 from jaxanova.procedures.limits import MOST_RESAMPLES
 from jaxanova.reports import shapes
@@ -72,19 +74,44 @@ def floor_cautions(effect: Effect, adjust: str, alpha: float, most_resamples: in
     ]
 
 
+def _hidden_by_trimming(effect: Effect, sizes: Sequence[int]) -> float:
+    """The share of resamples that move no more subjects than are trimmed, and so keep any effect however large."""
+    estimator, name = effect.procedures[0].estimands[0], effect.scheme and effect.scheme.name
+    if type(estimator) is not TrimmedMean or effect.rank > 1 or sum(sizes) > 60:
+        return 0.0
+    moved = range(int(trim_count(estimator.trim, min(sizes))) + 1)
+    if name == FLIPS and len(sizes) == 1:
+        return sum(math.comb(sizes[0], k) for k in moved) / 2 ** (sizes[0] - 1) * (len(moved) > 1)
+    if name == PERMUTATION and len(sizes) == 2:
+        ways = sum(math.comb(sizes[0], k) * math.comb(sizes[1], k) for k in moved) * (1 + (sizes[0] == sizes[1]))
+        return ways / math.comb(sum(sizes), sizes[0]) * (len(moved) > 1)
+    return 0.0
+
+
+def _of_power(effect: Effect, sizes: Sequence[int], alpha: float) -> Iterator[str]:
+    """If nothing was rejected."""
+    assert effect.scheme is not None
+    if effect.scheme.name == BOOTSTRAP and min(sizes) < FEWEST_FOR_BOOTSTRAP:
+        yield (
+            f"With under {FEWEST_FOR_BOOTSTRAP} subjects in a group the bootstrap of all outcomes together has little "
+            f"power, and with about 10 almost none, so finding nothing says little. Use {spelled('permute', True)}."
+        )
+    # The data usually rank in the first third of those resamples.
+    if (share := _hidden_by_trimming(effect, sizes)) > 3 * alpha:
+        yield (
+            f"With so few subjects, trimming undoes {share:.0%} of the {effect.scheme.name}, so even a huge effect can "
+            f"fail to be rejected. Trim less, with {spelled('trim', 0.1)}, or add subjects."
+        )
+
+
 def _of_scheme(effect: Effect, features: Features, vectors: shapes.Outcomes) -> Iterator[str]:
     assert effect.scheme is not None
-    name, smallest = effect.scheme.name, min(features.sizes)
+    name = effect.scheme.name
     if name == FLIPS and abs(effect.skewness) >= SKEWED:
         yield (
             f"Sign flips assume symmetry, but most outcomes' {effect.scores or 'values'} are skewed. The familywise "
             f"error can then pass 0.1 at alpha 0.05, and 0.2 without trimming. Trim more, with {spelled('trim', 0.2)}, "
             f"or with {FEWEST_FOR_BOOTSTRAP} or more subjects bootstrap them, with {spelled('permute', False)}."
-        )
-    if name == BOOTSTRAP and smallest < FEWEST_FOR_BOOTSTRAP and effect.clustering:
-        yield (
-            f"With under {FEWEST_FOR_BOOTSTRAP} subjects in a group the bootstrap of all outcomes together has little "
-            f"power, and with about 10 almost none, so finding nothing says little. Use {spelled('permute', True)}."
         )
     if name == PERMUTATION and effect.clustering and len(vectors[0]) >= _FEWEST_FEATURES:
         spreads = np.median(np.nan_to_num(shapes.Shapes.of(vectors).spread), axis=0).reshape(len(features.sizes), -1)
@@ -101,7 +128,7 @@ def _of_scheme(effect: Effect, features: Features, vectors: shapes.Outcomes) -> 
         )
 
 
-def effect_cautions(effect: Effect, verb: str, features: Features) -> list[str]:
+def effect_cautions(effect: Effect, verb: str, features: Features, alpha: float) -> list[str]:
     procedure, tested = effect.procedures[0], np.flatnonzero(effect.status == 0)
     warnings = method_cautions(procedure, verb, features.design)
     if effect.folded:
@@ -109,13 +136,15 @@ def effect_cautions(effect: Effect, verb: str, features: Features) -> list[str]:
     if len(tested) < len(features):
         examples = listing([features.names[row] for row in np.flatnonzero(effect.status)[:5]])
         warnings.append(
-            f"{len(features) - len(tested):,} outcomes could not be tested, such as {examples}. Their status says why."
+            f"{len(features) - len(tested):,} of the outcomes could not be tested, such as {examples}. "
+            "Their status says why."
         )
     if not len(tested):
         return warnings
     vectors = features.vectors(features.typical_rows(tested))
     if effect.scheme:
         warnings += _of_scheme(effect, features, vectors)
+        warnings += [] if rejects(effect.adjusted, alpha).any() else _of_power(effect, features.sizes, alpha)
     else:
         warnings += few_values_for_welch_james(procedure, *(np.median(df[tested]) for df in (effect.df1, effect.df2)))
         if len(vectors) == 1 and features.sizes[0] <= 50 and abs(typical_skewness(features, tested)) >= SKEWED:

@@ -89,8 +89,9 @@ def _resamples(effect: Effect) -> str:
         )
     if not len(used := effect.resamples[effect.resamples > 0]):
         return ""
-    counts = f"{used.min():,}" + f" to {used.max():,}" * int(used.max() > used.min())
-    return counts + f", until {EXCEEDANCES} exceeded an outcome or it was rejected" * (effect.is_bound is not None)
+    if effect.is_bound is not None:
+        return f"for each outcome, until {EXCEEDANCES} exceeded it or it was rejected"
+    return f"{used.min():,}" + f" to {used.max():,}" * int(used.max() > used.min())
 
 
 def _facts(effects: Sequence[Effect], features: Features, request: Request) -> dict[str, str]:
@@ -107,7 +108,7 @@ def _facts(effects: Sequence[Effect], features: Features, request: Request) -> d
     apart = ", for each effect on its own" * (len(effects) > 1)
     facts["Adjusted p-values"] = "not adjusted" if adjust == "none" else f"by {_TITLES[adjust]}{apart}"
     facts["Clusters"] = _by_effect(effects, clusters.rule_text) * (adjust in clusters.CLAIMS)
-    facts["Resamples"] = (counts := _by_effect(effects, _resamples)) and f"{counts}, seed {request.seed}"
+    facts["Resamples"] = (counts := _by_effect(effects, _resamples)) and f"{counts}; seed {request.seed}"
     return {name: text for name, text in facts.items() if text} | {"Alpha": f"{request.alpha:g}"}
 
 
@@ -124,11 +125,13 @@ def _finding(effect: Effect, features: Features, request: Request, several: bool
     if not layout.factors:
         differ = f"differ from {features.origin:g}"
     elif request.verb == "pairwise" or len(layout.factors) > 1:
-        differ = "show this effect" if several else f"show the effect {effect.name}"
+        differ = "show this effect" if several else f"show the effect {effect.name!r}"
     else:
         differ = f"differ between the {'conditions' if layout.within else 'groups'}"
     if not (found := effect.clustering):
-        return f"{start}The {_quantity(effect)} {differ} in {rejected:,} of {tested:,} outcomes tested."
+        if several:
+            return f"{start}rejected in {rejected:,} of {tested:,} outcomes tested."
+        return f"The {_quantity(effect)} {differ} in {rejected:,} of {tested:,} outcomes tested."
     smallest = wording.p_text(np.nanmin(effect.adjusted))
     if not rejected:
         return f"{start}There is no clear evidence that the {_quantity(effect)} {differ} anywhere ({smallest})."
@@ -169,7 +172,7 @@ def outcomes_report(effects: Sequence[Effect], features: Features, request: Requ
     findings, pictures = [], {}
     for effect in effects:
         limited = floor_cautions(effect, adjust, alpha, most_resamples)
-        warnings += [*effect_cautions(effect, verb, features), *limited]
+        warnings += [*effect_cautions(effect, verb, features, alpha), *limited]
         findings.append(_finding(effect, features, request, several, bool(limited)))
         volcano = {"records": Records([columns[effect.name]]), "axis": _axis(effect, features, verb)}
         pictures[effect.name] = clusters.cluster_pictures(effect, features, alpha) | {"volcano": volcano}

@@ -4,6 +4,8 @@ Sign flips, permutations and the bootstrap all take each value of a pool some nu
 feature's pool is sorted once, and a walk up its ranks with a running count finds what trimming keeps.
 """
 
+import functools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -17,17 +19,32 @@ from jaxanova.kernels.arrays import cast, take
 _RANKS_PER_TURN = 4
 
 
-class Pool(NamedTuple):
+class Ranked(NamedTuple):
     """Each feature's values in rising order, scaled to about 1. Missing values come last, as 0 and with owner −1."""
 
     values: Float[Array, "ranks features"]
     owners: Int[Array, "ranks features"]  # the row of `counts` that says how often a value is taken
 
 
-def counted_summary(
-    pool: Pool, counts: Float[Array, "owners resamples"], trim: float, size: int | None
-) -> tuple[Summary, Array]:
-    """Features × resamples, and how many values were kept. `size` is None if missing values make it vary."""
+class Pool(NamedTuple):
+    """The subjects that a cell is drawn from."""
+
+    ranked: tuple[Ranked, ...]  # for each measure
+    values: Float[Array, "owners measures features"] | None  # if there are several measures; NaN is missing
+
+
+class Walked(NamedTuple):
+    """For each feature and resample."""
+
+    summary: Summary
+    n: Array
+    kept: Array
+    low: Array
+    span: Array  # from the lowest kept value to the highest
+
+
+def walk(pool: Ranked, counts: Float[Array, "owners resamples"], trim: float, size: int | None) -> Walked:
+    """`size` is that of every resample, or None if missing values make it vary."""
     counts = jnp.pad(counts, ((1, 0), (0, 0)))
     zeros = jnp.zeros((pool.values.shape[1], counts.shape[1]), counts.dtype)
     if size is None:
@@ -37,7 +54,7 @@ def counted_summary(
     cut = jnp.floor(trim * n + max(1e-9, 1e3 * float(jnp.finfo(zeros.dtype).eps)))
     stop, kept = n - cut, n - 2 * cut
 
-    def step(state: tuple[Array, ...], rank: Pool) -> tuple[tuple[Array, ...], None]:
+    def step(state: tuple[Array, ...], rank: Ranked) -> tuple[tuple[Array, ...], None]:
         before, low, span, first, second, third = state
         value, after = rank.values[:, None], before + take(counts, rank.owners + 1)
         # Sums run from the lowest kept value, so that they do not cancel and ties give exactly 0.
@@ -54,4 +71,25 @@ def counted_summary(
     first, second, third = first + cut * span, second + cut * span**2, third + cut * span**3
     mean = first * (1 / n)
     squares, cubes = second - mean * first, third - mean * (3 * second - 2 * mean * first)
-    return Summary.from_sums(location, squares, cubes, kept), kept
+    return Walked(Summary.from_sums(location, squares, cubes, kept), n, kept, low, span)
+
+
+def contrast_covariance(
+    pool: Pool, counts: Float[Array, "owners resamples"], walks: Sequence[Walked], rows: Float[Array, "df measures"]
+) -> Float[Array, "df df features resamples"]:
+    """That of `rows` × the trimmed means, from the values Winsorized at the limits that the walks found."""
+    if pool.values is None:
+        return (rows * rows.T)[..., None, None] * walks[0].summary.variance
+
+    def step(sums: tuple[Array, Array], subject: tuple[Array, Array]) -> tuple[tuple[Array, Array], None]:
+        values, weight = subject
+        # A missing subject adds 0, like one at the lower limits.
+        present = jnp.where(jnp.isnan(values), -jnp.inf, values)
+        clipped = [jnp.clip(x[:, None] - own.low, 0, own.span) for x, own in zip(present, walks, strict=True)]
+        scores = functools.reduce(jnp.add, (rows[:, j, None, None] * x for j, x in enumerate(clipped)))
+        return (sums[0] + weight * scores, sums[1] + weight * scores * scores[:, None]), None
+
+    n, kept, low = walks[0].n, walks[0].kept, walks[0].low
+    start = jnp.zeros((len(rows), *low.shape), low.dtype), jnp.zeros((len(rows), len(rows), *low.shape), low.dtype)
+    first, second = lax.scan(step, start, (pool.values, counts))[0]
+    return (second - first * first[:, None] / n) / (kept * (kept - 1))

@@ -1,8 +1,9 @@
 """Arrays of any kind and shape as a matrix of features × observations, without copying them where that can be helped.
 
-xarray and AnnData objects are known by their attributes, so neither package is imported.
+The objects of xarray, AnnData and MNE are known by their attributes, so none of those packages is imported.
 """
 
+import contextlib
 import os
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -38,8 +39,14 @@ def _is_xarray(y: object) -> bool:
     return all(hasattr(type(y), name) for name in ("dims", "coords", "data"))
 
 
+def _is_mne(y: object) -> bool:
+    """Epochs, or a list of one average per observation."""
+    first = y[0] if isinstance(y, list | tuple) and y else y
+    return all(hasattr(type(first), name) for name in ("get_data", "ch_names", "times"))
+
+
 def is_array(y: object) -> bool:
-    return _is_npy(y) or _is_anndata(y) or _is_xarray(y) or sparse.issparse(y)
+    return _is_npy(y) or _is_anndata(y) or _is_xarray(y) or _is_mne(y) or sparse.issparse(y)
 
 
 def mapped(path: str | os.PathLike[str]) -> np.ndarray:
@@ -59,10 +66,15 @@ def _numbers(y: Any) -> Any:
     elif getattr(getattr(y, "dtype", None), "kind", "O") in "biuf":
         return np.asarray(y)
     given = as_list(y)
-    if given and all(getattr(row, "ndim", 0) > 1 for row in given) and len({row.shape for row in given}) == 1:
-        return _numbers(np.stack(given))
+    with contextlib.suppress(TypeError, ValueError):
+        if given and np.ndim(given[0]) > 1:
+            return _numbers(np.ma.stack([np.ma.asarray(own, float) for own in given]))
     rows = [frames.as_numbers(row, f"Outcome {number}", finite=False) for number, row in enumerate(given)]
-    return np.array(rows if len(set(map(len, rows))) == 1 else [])
+    if len(set(map(len, rows))) > 1:
+        raise InputError(
+            "The rows of y differ in length. Give each a value per observation, with NaN for a missing one."
+        )
+    return np.array(rows)
 
 
 def _of_xarray(y: Any, axis: Any, named: Sequence[Any]) -> tuple[Any, list[Axis], dict[Any, np.ndarray]]:
@@ -78,6 +90,22 @@ def _of_xarray(y: Any, axis: Any, named: Sequence[Any]) -> tuple[Any, list[Axis]
     return axis, axes, {name: own.values for name, own in vectors.items() if own.dims[0] == dims[axis]}
 
 
+def _of_mne(y: Any, axis: Any) -> tuple[np.ndarray, list[Axis], Any]:
+    """As observations × times × channels, with any frequencies between the last two."""
+    listed = isinstance(y, list | tuple)
+    first = y[0] if listed else y
+    if listed and not all(
+        _is_mne(own) and own.ch_names == first.ch_names and np.array_equal(own.times, first.times) for own in y
+    ):
+        raise InputError("These MNE objects differ in their channels or times. Use mne.equalize_channels, and crop.")
+    values = np.stack([own.get_data() for own in y]) if listed else y.get_data()
+    frequencies = [Axis("frequency", first.freqs)] if hasattr(first, "freqs") else []
+    axes = [Axis("observation", ()), Axis("time", first.times), *frequencies, Axis("channel", first.ch_names)]
+    if axis not in (None, 0) or values.ndim != len(axes):
+        raise InputError("Of MNE's objects, pass one Epochs or a list of Evoked, and leave axis out.")
+    return values.swapaxes(1, -1), axes, None if listed else y.metadata
+
+
 def from_array(y: Any, axis: Any, features: Any, named: Sequence[Any]) -> Source:
     """`axis` is that of the observations, and `named` are the columns that the design will ask for."""
     axes: list[Axis] = []
@@ -87,6 +115,8 @@ def from_array(y: Any, axis: Any, features: Any, named: Sequence[Any]) -> Source
             raise InputError("An AnnData object is tested along its observations, in X. Fill X, and leave axis out.")
         axis, axes, described = 0, [Axis("obs", ()), Axis("feature", list(y.var_names))], y.obs
         y = y.X.to_memory() if hasattr(y.X, "to_memory") else y.X
+    elif _is_mne(y):
+        (y, axes, described), axis = _of_mne(y, axis), 0
     elif _is_xarray(y):
         (axis, axes, described), y = _of_xarray(y, axis, named), y.data
     values = _numbers(mapped(y) if _is_npy(y) else y)

@@ -76,6 +76,22 @@ def test_the_golub_counts(method, counts):
     assert [report.to_array("reject").sum() for report in reports] == counts
 
 
+@pytest.mark.parametrize(("effect", "permute"), [("time", True), ("group:time", False)])
+def test_counting_gives_johansens_statistic_too(effect, permute, monkeypatch):
+    y = np.exp(noise(48, 32)).round(1)
+    y[::6, :9] += 2
+    y[:2, 4:20] = np.nan if permute else y[:2, 4:20]
+
+    def run():
+        roles = {"between": "group", "within": "time", "subject": "id", "effect": effect, "permute": permute}
+        return ja.anova_many(y, mixed(16, 3), axis=0, method="WJ20", adjust="tfce", n_resamples=63, **roles)
+
+    fast = run().to_array("pvalue_adjusted")
+    monkeypatch.setattr(Recipe, "by_counts", False)
+    assert len(set(fast)) > 5
+    close(fast, run().to_array("pvalue_adjusted"))
+
+
 def test_paired_data_are_clustered_as_their_differences():
     y = noise(18, 40) + np.arange(18)[:, None] // 2 * 10
     y[::2, 10:20] += 2
@@ -149,6 +165,7 @@ def test_it_is_said_when_clusters_cannot_be_rejected_or_trusted():
     assert "assume symmetry" in run(np.exp(noise(9, 40)), value=1).warnings[0]
     assert "bootstrap" in run(np.exp(noise(20, 40)), value=1).facts["Resamples"]
     assert "almost none" in run(noise(9, 40), value=0, permute=False).warnings[0]
+    assert "undoes 22%" in run(noise(6, 40), value=0, trim=0.2).warnings[0]
     assert run(np.ones((9, 40)), value=0).summary.startswith("None of the outcomes could be tested")
 
 

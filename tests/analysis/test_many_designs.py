@@ -107,6 +107,14 @@ def test_xarray_and_anndata_bring_their_design():
     assert found.to_array("feature", "g").tolist() == list("uvwxyz")
 
 
+def test_mne_epochs_and_averages_become_times_by_channels():
+    mne, y = pytest.importorskip("mne"), values(40, 3, 2)
+    epochs = mne.EpochsArray(y, mne.create_info(3, 100, "eeg"), metadata=DESIGN, verbose="error")
+    expected = ja.anova_many(y, DESIGN, axis=0, method="WJ20", **MIXED).to_array("pvalue", "t").T
+    for given in ((epochs,), (list(epochs.iter_evoked()), DESIGN)):
+        close(ja.anova_many(*given, method="WJ20", **MIXED).to_array("pvalue", "t"), expected)
+
+
 def test_trials_are_joined_and_levels_selected():
     y, settings = values(6, 3, 40), MIXED | {"method": "WJ20"}
     trials = pd.concat([DESIGN.assign(run=run) for run in range(3)], ignore_index=True)
