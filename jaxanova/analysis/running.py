@@ -28,7 +28,9 @@ def _call(
 
 def run(procedure: Procedure, action: str, design: Design, seed: int, *arguments: Any, **settings: Any) -> Any:
     """Call a method of the procedure on the design's data, and return NumPy values."""
-    cells: Any = tuple(cell.astype(widest_dtype()) for cell in design.cells)
+    cells: Any = tuple(
+        cell.astype(widest_dtype()) for cell in design.cells_for(procedure.uses_ranks or procedure.on_host)
+    )
     if design.layout.measures == 1:
         cells = [cell[:, 0] for cell in cells]
         cells = Groups.from_host(cells) if procedure.accepts_padding else cells

@@ -24,6 +24,13 @@ class Design:
     dropped: list[int]
     warnings: list[str]
     grades: tuple[Any, ...] = ()  # of an outcome that is ordered text; its values are then their positions
+    # The cells after and before rounding errors were tied, if each tie lies between different groups.
+    ties_between: tuple[list[np.ndarray], list[np.ndarray]] | None = None
+
+    def cells_for(self, pooled_ranks: bool) -> list[np.ndarray]:
+        """Ties between groups matter only where their values are ranked together, so others get them as given."""
+        tied, given = self.ties_between or (None, self.cells)
+        return given if tied is self.cells and not pooled_ranks else self.cells
 
     @property
     def cell_labels(self) -> list[Any]:
@@ -146,5 +153,7 @@ def finish(
         warnings.append(f"Dropped {len(lost)} incomplete subject{'s' * (len(lost) > 1)}: {shown}.")
     elif any(dropped):
         warnings.append(f"Dropped {sum(dropped)} missing value{'s' * (sum(dropped) > 1)}.")
-    kept, tied = tie_cells(kept) if len(layout.responses) == 1 else (kept, [])
-    return Design(layout, kept, names, dropped, list(dict.fromkeys(warnings + tied)), grades)
+    tied, notes = tie_cells(kept) if len(layout.responses) == 1 else (kept, [])
+    between = tied is not kept and all(len(np.unique(x)) == len(np.unique(y)) for x, y in zip(tied, kept, strict=True))
+    warnings = list(dict.fromkeys(warnings + notes))
+    return Design(layout, tied, names, dropped, warnings, grades, (tied, kept) if between else None)

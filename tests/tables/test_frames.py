@@ -168,6 +168,11 @@ def test_real_differences_stay(groups):
     np.testing.assert_array_equal(np.squeeze(tie_cells(list(groups[:, :, None]))[0]), groups)
 
 
+def test_ties_between_groups_reach_only_pooled_ranks():
+    design = read_design([[0.1, 0.3, 0.7], [0.1 + 0.2, 0.5, 0.9]])
+    assert (design.cells_for(True)[1][0, 0], design.cells_for(False)[1][0, 0]) == (0.3, 0.1 + 0.2)
+
+
 def test_paired_effect_size():
     frame, differences = pd.DataFrame({"pre": PRE, "post": POST}), PRE - POST
     record = only(ja.effect_size(frame, within=["pre", "post"], trim=0))
