@@ -1,6 +1,7 @@
 """Cluster tests beside MNE, and max-T beside another copy of jaxanova, on one core: python -m benchmarks.clusters.
 
-Times are CPU times. That per resample is the slope between a short and a long run, which leaves out the start.
+Times are CPU times. That per resample is the slope between a short and a long run, which leaves out the start. Each
+is the least of a few turns.
 """
 
 import argparse
@@ -34,7 +35,7 @@ def recordings() -> tuple[np.ndarray, sparse.coo_matrix]:
     return data, (upper + upper.T).tocoo()
 
 
-def timed(test: Test, few: int, many: int) -> list[float]:
+def timed(test: Test, few: int, many: int, turns: int = 3) -> list[float]:
     """The seconds of a first call with `many` resamples, compiling included, and the milliseconds per resample."""
 
     def seconds(resamples: int) -> float:
@@ -43,8 +44,8 @@ def timed(test: Test, few: int, many: int) -> list[float]:
         return time.process_time() - start
 
     first = seconds(many)
-    seconds(few)
-    return [first, 1e3 * (seconds(many) - seconds(few)) / (many - few)]
+    short, long = np.min([(seconds(few), seconds(many)) for _ in range(turns)], axis=0)
+    return [first, 1e3 * (long - short) / (many - few)]
 
 
 def _max_t(resamples: int) -> object:
@@ -64,7 +65,7 @@ def main() -> None:
     flags = parser.parse_args()
     os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     if flags.alone:
-        print(json.dumps(timed(_max_t, 64, 192)))
+        print(json.dumps(timed(_max_t, 32, 128, 2)))
         return
     import mne
 
@@ -75,13 +76,13 @@ def main() -> None:
         return lambda resamples: ja.anova_many(data[:20], n_resamples=resamples, **settings)
 
     def theirs(threshold: dict[str, float] | None) -> Test:
-        test, settings = mne.stats.spatio_temporal_cluster_1samp_test, {"n_jobs": 1, "seed": 0, "verbose": "error"}
+        test, settings = mne.stats.spatio_temporal_cluster_1samp_test, {"n_jobs": 1, "rng": 0, "verbose": "error"}
         return lambda resamples: test(data[:20], threshold, resamples, adjacency=adjacency, **settings)
 
     peer = f"MNE {mne.__version__}"
     rows = [
         ("cluster mass", timed(ours("cluster"), 256, 1024), peer, timed(theirs(None), 256, 1024)),
-        ("TFCE", timed(ours("tfce"), 64, 192), peer, timed(theirs(_TFCE), 16, 64)),
+        ("TFCE", timed(ours("tfce"), 64, 192), peer, timed(theirs(_TFCE), 16, 48, 2)),
     ]
     if flags.baseline:
         rows.append(("max-T, two groups", timed(_max_t, 256, 1024), "version 0.1.0", _max_t_of(flags.baseline)))

@@ -9,7 +9,7 @@ from jaxtyping import Float
 from scipy import special
 
 from jaxanova.analysis.joint import NullMaps
-from jaxanova.analysis.outcomes import Resources, in_threads
+from jaxanova.analysis.outcomes import Resources, Tests, in_threads
 from jaxanova.decisions.adjacency import Edges, edges_of
 from jaxanova.decisions.clusters import Enhancement, Mass, against_largest, connected_sets
 from jaxanova.decisions.multiplicity import rejects
@@ -106,11 +106,12 @@ def _null_maxima(
 
     def of_block(start: int) -> tuple[np.ndarray, int]:
         maps = np.zeros((len(features), min(null.width, null.scheme.resamples - start)))
+        undefined = 0
         for number, rows in enumerate(blocks):
-            maps[rows] = null.maps(ready[number] if number < len(ready) else null.prepare(rows), start)[: len(rows)]
-        undefined = ~np.isfinite(maps)
-        maps[undefined] = 0
-        return rule.largest(maps, edges), int(np.count_nonzero(undefined))
+            own = null.maps(ready[number] if number < len(ready) else null.prepare(rows), start)[: len(rows)]
+            count = own.size - int(np.count_nonzero(finite := np.isfinite(own)))
+            maps[rows], undefined = np.where(finite, own, 0) if count else own, undefined + count
+        return rule.largest(maps, edges), undefined
 
     parts = []
     with resources.bar(null.scheme.resamples, null.work, " resamples") as advance:
@@ -125,7 +126,7 @@ def cluster_test(
     effect: Effect,
     recipe: Recipe,
     features: Features,
-    estimates: Float[np.ndarray, "features measures"],
+    tests: Tests,
     settings: ClusterSettings,
     alpha: float,
     resources: Resources,
@@ -139,7 +140,7 @@ def cluster_test(
     if recipe.signed and not recipe.asked.gives_t:
         values = np.where(effect.difference < 0, -1, 1) * np.sqrt(values)
     rule = _rule(effect, recipe, settings)
-    null = NullMaps(recipe, features, estimates, effect.scheme, resources, len(features) + edges.shape[1] // 4)
+    null = NullMaps(recipe, features, tests, effect.scheme, resources, len(features) + edges.shape[1] // 4)
     largest, undefined = _null_maxima(null, rule, features, tested, edges, resources)
     if isinstance(rule, Mass):
         (members, masses), scores = rule.clusters(values, edges), None

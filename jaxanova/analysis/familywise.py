@@ -134,7 +134,7 @@ class Familywise(NamedTuple):
         def max_t(tests: Tests) -> np.ndarray:
             if self.clusters or not (tests.status == 0).any():
                 return tests.pvalue * 0
-            null = NullMaps(recipe, features, tests.estimates, scheme, self.resources, rows_held=1024)
+            null = NullMaps(recipe, features, tests, scheme, self.resources, rows_held=1024)
             observed = tests.statistic[:, 0]
             return _max_t(null, features, tests, np.abs(observed) if asked.gives_t else observed, self.resources)
 
@@ -142,5 +142,5 @@ class Familywise(NamedTuple):
         (effect,), tests = screening.run([name], choice, max_t)
         effect = effect._replace(scheme=scheme, scores=scores, skewness=skewness)
         if self.clusters:
-            effect = cluster_test(effect, recipe, features, tests.estimates, self.clusters, self.alpha, self.resources)
+            effect = cluster_test(effect, recipe, features, tests, self.clusters, self.alpha, self.resources)
         return effect._replace(statistic=effect.statistic**2) if asked.gives_t and not as_t else effect

@@ -11,10 +11,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float, Int
 
-from jaxanova.analysis.outcomes import Resources
+from jaxanova.analysis.outcomes import Resources, Tests
 from jaxanova.errors import InputError
 from jaxanova.kernels.arrays import tie_tolerance
 from jaxanova.numerics.draws import Draws, draw_indices
+from jaxanova.procedures.batched import OMNIBUS
 from jaxanova.procedures.maps import Recipe, counted_maps, plain_maps
 from jaxanova.reports.outcome_results import BOOTSTRAP, FLIPS, PERMUTATION, Scheme
 from jaxanova.resampling.counted import Pool, Ranked
@@ -24,6 +25,8 @@ from jaxanova.runtime.programs import compiled
 from jaxanova.tables.feature_blocks import Cell, Features, Rows
 
 _STREAM = 1 << 21
+# Sums of squares lose about t² roundings, which must stay well within the tolerance for ties.
+_MODERATE_T = 200
 # A batch of features × resamples whose running sums stay in a processor's cache.
 _BATCH = 4096
 # Few features take more resamples per call, so that a call is worth its overhead.
@@ -61,6 +64,13 @@ def _pool(subjects: Cell) -> Pool:
     return jax.tree.map(jnp.asarray, Pool(ranked, subjects.transpose(1, 2, 0) if measures > 1 else None))
 
 
+def _suits_short_walk(recipe: Recipe, features: Features, tests: Tests, scheme: Scheme) -> bool:
+    one_sum = features.measures == 1 and (recipe.asked.kind == OMNIBUS or len(recipe.asked.hypotheses[0]) == 1)
+    largest = np.fmax.reduce(np.abs(tests.statistic), axis=None) ** (1 if recipe.asked.gives_t else 0.5)
+    precise = tests.statistic.dtype == np.float64 and largest < _MODERATE_T
+    return bool(recipe.by_counts and one_sum and precise and not recipe.missing and scheme.name != BOOTSTRAP)
+
+
 class NullMaps:
     """`prepare` readies a block of features, and `maps` gives their statistics on a block of resamples."""
 
@@ -68,13 +78,14 @@ class NullMaps:
         self,
         recipe: Recipe,
         features: Features,
-        estimates: Float[np.ndarray, "features measures"],
+        tests: Tests,
         scheme: Scheme,
         resources: Resources,
         rows_held: int,
     ) -> None:
         """`rows_held` is how many features' statistics the caller keeps for each resample of a block."""
-        self.recipe, self._features, self._estimates, self._resources = recipe, features, estimates, resources
+        recipe = recipe._replace(short=_suits_short_walk(recipe, features, tests, scheme))
+        self.recipe, self._features, self._estimates, self._resources = recipe, features, tests.estimates, resources
         self.scheme, self._counted = scheme, recipe.by_counts
         method = recipe.procedure
         if recipe.missing and not (method.accepts_padding if features.measures == 1 else method.accepts_padded_cells):
@@ -93,7 +104,7 @@ class NullMaps:
         self.starts = range(0, scheme.resamples, self.width)
         self.work = len(features) * scheme.resamples * self._owners * features.measures
         self._plan = functools.lru_cache(resources.budget // (4 * self._owners * self.width))(self._draw)
-        self.tolerance = tie_tolerance(estimates.dtype)
+        self.tolerance = tie_tolerance(tests.statistic.dtype)
         self._program: Callable[..., Any] | None = None
 
     def _draw(self, start: int) -> Int[np.ndarray, "subjects resamples"]:
@@ -128,6 +139,8 @@ class NullMaps:
         if not self._counted:
             return subjects
         xp = subjects.__array_namespace__()
+        if self.recipe.short and self.scheme.name == PERMUTATION:
+            subjects = subjects - xp.sort(subjects, axis=1)[:, subjects.shape[1] // 2, None]
         # A power of two loses no digit, and keeps cubes within range.
         scaled = xp.ldexp(subjects, -xp.frexp(xp.nanmax(abs(subjects), axis=(1, 2), keepdims=True))[1])
         apart = np.cumsum(self._features.sizes)[:-1].tolist() if self.scheme.name == BOOTSTRAP else []

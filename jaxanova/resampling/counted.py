@@ -12,11 +12,13 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxanova.estimators.trimming import Summary
-from jaxanova.kernels.arrays import cast, take
+from jaxanova.estimators.trimming import Summary, trim_count
+from jaxanova.kernels.arrays import cast, drop_noise, take
 
 # With more, XLA repeats the running count inside each sum; with fewer, it stores the sums too often.
 _RANKS_PER_TURN = 4
+# Up to so many ranks, XLA makes one pass of a short walk that is written out, which is three times as fast.
+_WRITTEN_OUT = 64
 
 
 class Ranked(NamedTuple):
@@ -72,6 +74,37 @@ def walk(pool: Ranked, counts: Float[Array, "owners resamples"], trim: float, si
     mean = first * (1 / n)
     squares, cubes = second - mean * first, third - mean * (3 * second - 2 * mean * first)
     return Walked(Summary.from_sums(location, squares, cubes, kept), n, kept, low, span)
+
+
+def short_walk(
+    pool: Ranked, taken: Float[Array, "owners resamples"], trim: float, size: int, mirrored: bool
+) -> Summary:
+    """The summary of `walk`, if no value is missing or taken twice. A value's weight then follows from its rank.
+
+    Its sums run from 0, so the pool must be centered, and no resample lie hundreds of its spreads away. A
+    `mirrored` pool holds each value with both signs, of which one is taken, so its upper half is enough.
+    """
+    cut = int(trim_count(trim, size))
+
+    def step(state: tuple[Array, ...], rank: tuple[Ranked, Array]) -> tuple[tuple[Array, ...], None]:
+        (before, inner, ends, second, third), ((value, owner), passed) = state, rank
+        count, value = take(taken, owner), value[:, None]
+        # Trimming is symmetric, so a negative value may count its depth from the other end.
+        depth = jnp.where(count > 0, before, passed - before) if mirrored else before
+        value = jnp.where(count > 0, value, -value if mirrored else 0)
+        kept = jnp.where((depth >= cut) & (depth < size - cut), value, 0)
+        end = jnp.where((depth == cut) | (depth == size - cut - 1), value, 0)
+        squared = (kept + cut * end) * value
+        return (before + count, inner + kept, ends + end, second + squared, third + squared * value), None
+
+    ranks = Ranked(*(x[: size - 1 : -1] for x in pool)) if mirrored else pool
+    start: tuple[Array, ...] = (jnp.zeros((pool.values.shape[1], taken.shape[1]), taken.dtype),) * 5
+    passed, unroll = jnp.arange(len(ranks.values), dtype=taken.dtype), len(ranks.values) <= _WRITTEN_OUT
+    _, inner, ends, second, third = lax.scan(step, start, (ranks, passed), unroll=unroll or _RANKS_PER_TURN)[0]
+    first, kept = inner + cut * ends, cast(size - 2 * cut, inner)
+    mean = first * (1 / size)
+    squares, cubes = drop_noise(second - mean * first, second, size), third - mean * (3 * second - 2 * mean * first)
+    return Summary.from_sums(inner / kept, squares, cubes, kept)
 
 
 def contrast_covariance(

@@ -73,7 +73,10 @@ def test_lost_and_lookalike_labels_are_reported():
         (lambda: ja.anova([1.0, 2.0, 3.0]), "only one group"),
         (lambda: ja.anova({"low": GROUPS["low"], "mid": [1, np.nan]}), "Group 'mid' has 1 value after dropping 1"),
         (lambda: ja.anova(GROUPS | {"mid": [1, 2, 3]}, trim=0.4), "Too few values remain after trimming in 'mid'"),
-        (lambda: ja.anova(GROUPS | {"mid": [1] * 5, "low": [0, *[2] * 9]}, method="WJJB10"), "no spread after trimming in 'low', 'mid'"),
+        (
+            lambda: ja.anova(GROUPS | {"mid": [1] * 5, "low": [0, *[2] * 9]}, method="WJJB10"),
+            "no spread after trimming in 'low', 'mid'",
+        ),
         (lambda: ja.anova(GROUPS, trim=0.5), r"trim must be a number in \[0, 0.5\)"),
         (lambda: ja.anova(GROUPS, alpha=5), "alpha must be"),
         (lambda: ja.anova(GROUPS, n_resamples=10**9), "n_resamples must be"),

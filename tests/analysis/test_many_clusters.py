@@ -115,10 +115,11 @@ def test_one_sided_flips_match_all_patterns_by_hand():
 
 
 @pytest.mark.parametrize(
-    ("method", "groups", "permute", "missing"), [("WJ20", 2, True, True), ("WJJ10", 3, False, False)]
+    ("method", "groups", "permute", "missing"),
+    [("WJ20", 2, True, True), ("WJJ10", 3, False, False), ("WJJ10", 2, True, False)],
 )
 def test_counting_gives_what_the_procedure_does(method, groups, permute, missing, monkeypatch):
-    y = np.exp(noise(24, 32)).round(1)
+    y = np.exp(noise(24, 32)).round(1) + 1000
     y[::groups, :9] += 1.5
     y[:3, 4:20] = np.nan if missing else y[:3, 4:20]
 
