@@ -1,6 +1,7 @@
 """Adjustments that resample all outcomes together: max-T, cluster mass and TFCE."""
 
 import dataclasses
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -63,7 +64,11 @@ def _max_t(null: NullMaps, features: Features, tests: Tests, observed: np.ndarra
         prepared = null.prepare(task[0])
         maps = np.hstack([null.maps(prepared, start)[: len(task[0])] for start in task[1]])
         # An undefined statistic is skipped: among thousands of outcomes, nearly every resample has one.
-        return np.fmax.accumulate(np.abs(maps) if null.recipe.asked.gives_t else maps, axis=0)
+        maps = np.abs(maps, out=maps) if null.recipe.asked.gives_t else maps
+        # Row by row is several times as fast as `accumulate`, which runs down each column.
+        for above, row in itertools.pairwise(maps):
+            np.fmax(above, row, out=row)
+        return maps
 
     with resources.bar(len(order), null.work, " outcomes") as advance:
         for (rows, starts), own in zip(tasks, in_threads(running, tasks, features), strict=True):

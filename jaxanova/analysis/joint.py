@@ -15,7 +15,6 @@ from jaxanova.analysis.outcomes import Resources, Tests
 from jaxanova.errors import InputError
 from jaxanova.kernels.arrays import tie_tolerance
 from jaxanova.numerics.draws import Draws, draw_indices
-from jaxanova.procedures.batched import OMNIBUS
 from jaxanova.procedures.maps import Recipe, counted_maps, plain_maps
 from jaxanova.reports.outcome_results import BOOTSTRAP, FLIPS, PERMUTATION, Scheme
 from jaxanova.resampling.counted import Pool, Ranked
@@ -64,11 +63,9 @@ def _pool(subjects: Cell) -> Pool:
     return jax.tree.map(jnp.asarray, Pool(ranked, subjects.transpose(1, 2, 0) if measures > 1 else None))
 
 
-def _suits_short_walk(recipe: Recipe, features: Features, tests: Tests, scheme: Scheme) -> bool:
-    one_sum = features.measures == 1 and (recipe.asked.kind == OMNIBUS or len(recipe.asked.hypotheses[0]) == 1)
-    largest = np.fmax.reduce(np.abs(tests.statistic), axis=None) ** (1 if recipe.asked.gives_t else 0.5)
-    precise = tests.statistic.dtype == np.float64 and largest < _MODERATE_T
-    return bool(recipe.by_counts and one_sum and precise and not recipe.missing and scheme.name != BOOTSTRAP)
+def _suits_mirrored_walk(recipe: Recipe, tests: Tests, scheme: Scheme) -> bool:
+    one_sample = scheme.name == FLIPS and recipe.asked.hypotheses[0].size == 1 and not recipe.missing
+    return bool(one_sample and tests.statistic.dtype == np.float64 and np.nanmax(abs(tests.statistic)) < _MODERATE_T)
 
 
 class NullMaps:
@@ -84,7 +81,7 @@ class NullMaps:
         rows_held: int,
     ) -> None:
         """`rows_held` is how many features' statistics the caller keeps for each resample of a block."""
-        recipe = recipe._replace(short=_suits_short_walk(recipe, features, tests, scheme))
+        recipe = recipe._replace(mirrored=_suits_mirrored_walk(recipe, tests, scheme))
         self.recipe, self._features, self._estimates, self._resources = recipe, features, tests.estimates, resources
         self.scheme, self._counted = scheme, recipe.by_counts
         method = recipe.procedure
@@ -139,8 +136,6 @@ class NullMaps:
         if not self._counted:
             return subjects
         xp = subjects.__array_namespace__()
-        if self.recipe.short and self.scheme.name == PERMUTATION:
-            subjects = subjects - xp.sort(subjects, axis=1)[:, subjects.shape[1] // 2, None]
         # A power of two loses no digit, and keeps cubes within range.
         scaled = xp.ldexp(subjects, -xp.frexp(xp.nanmax(abs(subjects), axis=(1, 2), keepdims=True))[1])
         apart = np.cumsum(self._features.sizes)[:-1].tolist() if self.scheme.name == BOOTSTRAP else []

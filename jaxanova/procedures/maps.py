@@ -10,7 +10,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxanova.estimators.trimming import Summary, TrimmedMean, trim_count
+from jaxanova.estimators.trimming import Summary, TrimmedMean
 from jaxanova.kernels.arrays import cast, take
 from jaxanova.kernels.fusion import stored
 from jaxanova.numerics.cells import PaddedCells
@@ -19,7 +19,7 @@ from jaxanova.procedures.base import Procedure
 from jaxanova.procedures.batched import OMNIBUS, Asked, answer
 from jaxanova.procedures.questions import Data
 from jaxanova.procedures.welch_james import WelchJames
-from jaxanova.resampling.counted import Pool, contrast_covariance, short_walk, walk
+from jaxanova.resampling.counted import Pool, contrast_covariance, mirrored_walk, walk
 from jaxanova.statistics import welch_james
 
 # For each resample, which of a feature's pool of subjects fills each place of each cell.
@@ -37,7 +37,7 @@ class Recipe(NamedTuple):
     sizes: tuple[int, ...]
     missing: bool
     signed: bool  # whether an F with one df becomes a t
-    short: bool = False  # whether the pool suits `short_walk`
+    mirrored: bool = False  # whether the pool suits `mirrored_walk`
 
     @property
     def by_counts(self) -> bool:
@@ -101,13 +101,8 @@ def counted_maps(recipe: Recipe, pools: Sequence[Pool], plan: Plan, batch: int) 
 
     def of_batch(pools: Sequence[Pool]) -> Array:
         sources = [pools[j % len(pools)] for j in range(len(counts))]
-        if recipe.short:
-            mirrored = len(counts) == 1
-            summaries = [
-                short_walk(pools[0].ranked[0], own, trim, n, mirrored)
-                for own, n in zip(counts, recipe.sizes, strict=True)
-            ]
-            return _from_summaries(recipe, summaries, [cast(n - 2 * trim_count(trim, n), rows) for n in recipe.sizes])
+        if recipe.mirrored:
+            return _from_summaries(recipe, [mirrored_walk(pools[0].ranked[0], counts[0], trim)], [])
         cells = [
             [walk(ranked, own, trim, None if recipe.missing else size) for ranked in pool.ranked]
             for pool, own, size in zip(sources, counts, recipe.sizes, strict=True)

@@ -17,8 +17,8 @@ from jaxanova.kernels.arrays import cast, drop_noise, take
 
 # With more, XLA repeats the running count inside each sum; with fewer, it stores the sums too often.
 _RANKS_PER_TURN = 4
-# Up to so many ranks, XLA makes one pass of a short walk that is written out, which is three times as fast.
-_WRITTEN_OUT = 64
+# Up to so many ranks, XLA makes one pass of a mirrored walk that is written out, which is three times as fast.
+_WRITTEN_OUT = 40
 
 
 class Ranked(NamedTuple):
@@ -76,35 +76,29 @@ def walk(pool: Ranked, counts: Float[Array, "owners resamples"], trim: float, si
     return Walked(Summary.from_sums(location, squares, cubes, kept), n, kept, low, span)
 
 
-def short_walk(
-    pool: Ranked, taken: Float[Array, "owners resamples"], trim: float, size: int, mirrored: bool
-) -> Summary:
-    """The summary of `walk`, if no value is missing or taken twice. A value's weight then follows from its rank.
+def mirrored_walk(pool: Ranked, taken: Float[Array, "owners resamples"], trim: float) -> Summary:
+    """The summary of `walk` for sign flips without missing values, from the upper half of the pool alone.
 
-    Its sums run from 0, so the pool must be centered, and no resample lie hundreds of its spreads away. A
-    `mirrored` pool holds each value with both signs, of which one is taken, so its upper half is enough.
+    Its sums run from 0, so they lose digits if a resample lies hundreds of its spreads from there.
     """
+    size = len(pool.values) // 2
     cut = int(trim_count(trim, size))
 
     def step(state: tuple[Array, ...], rank: tuple[Ranked, Array]) -> tuple[tuple[Array, ...], None]:
-        (before, inner, ends, second, third), ((value, owner), passed) = state, rank
-        count, value = take(taken, owner), value[:, None]
-        # Trimming is symmetric, so a negative value may count its depth from the other end.
-        depth = jnp.where(count > 0, before, passed - before) if mirrored else before
-        value = jnp.where(count > 0, value, -value if mirrored else 0)
+        (positives, inner, ends, second), ((magnitude, owner), passed) = state, rank
+        positive = take(taken, owner)
+        # Going down the magnitudes, a value's depth from its own end is the number of its sign so far.
+        depth = jnp.where(positive > 0, positives, passed - positives)
+        value = jnp.where(positive > 0, magnitude[:, None], -magnitude[:, None])
         kept = jnp.where((depth >= cut) & (depth < size - cut), value, 0)
         end = jnp.where((depth == cut) | (depth == size - cut - 1), value, 0)
-        squared = (kept + cut * end) * value
-        return (before + count, inner + kept, ends + end, second + squared, third + squared * value), None
+        return (positives + positive, inner + kept, ends + end, second + (kept + cut * end) * value), None
 
-    ranks = Ranked(*(x[: size - 1 : -1] for x in pool)) if mirrored else pool
-    start: tuple[Array, ...] = (jnp.zeros((pool.values.shape[1], taken.shape[1]), taken.dtype),) * 5
-    passed, unroll = jnp.arange(len(ranks.values), dtype=taken.dtype), len(ranks.values) <= _WRITTEN_OUT
-    _, inner, ends, second, third = lax.scan(step, start, (ranks, passed), unroll=unroll or _RANKS_PER_TURN)[0]
-    first, kept = inner + cut * ends, cast(size - 2 * cut, inner)
-    mean = first * (1 / size)
-    squares, cubes = drop_noise(second - mean * first, second, size), third - mean * (3 * second - 2 * mean * first)
-    return Summary.from_sums(inner / kept, squares, cubes, kept)
+    ranks = Ranked(*(x[: size - 1 : -1] for x in pool)), jnp.arange(size, dtype=taken.dtype)
+    start: tuple[Array, ...] = (jnp.zeros((pool.values.shape[1], taken.shape[1]), taken.dtype),) * 4
+    _, inner, ends, second = lax.scan(step, start, ranks, unroll=size <= _WRITTEN_OUT or _RANKS_PER_TURN)[0]
+    squares, kept = drop_noise(second - (inner + cut * ends) ** 2 / size, second, size), cast(size - 2 * cut, inner)
+    return Summary.from_sums(inner / kept, squares, jnp.zeros_like(squares), kept)
 
 
 def contrast_covariance(

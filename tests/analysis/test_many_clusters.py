@@ -103,6 +103,13 @@ def test_paired_data_are_clustered_as_their_differences():
     assert paired.to_array("reject")[12:18].all()
 
 
+def test_an_effect_of_a_million_spreads_keeps_its_ties():
+    y = noise(10, 1, seed=3).repeat(40, 1)
+    reports = (ja.anova_many(y + shift, value=0, axis=0, method="WJ20", adjust="cluster") for shift in (30, 1e6))
+    # Flipping the two smallest values changes nothing.
+    assert all(field(report, "pvalue")[0] >= 4 / 512 for report in reports)
+
+
 def test_one_sided_flips_match_all_patterns_by_hand():
     y = noise(9, 40, seed=1) - 0.5
     found = ja.anova_many(y, value=0, axis=0, method="WJ", adjust="cluster", threshold=1.5, alternative="less")
@@ -116,7 +123,7 @@ def test_one_sided_flips_match_all_patterns_by_hand():
 
 @pytest.mark.parametrize(
     ("method", "groups", "permute", "missing"),
-    [("WJ20", 2, True, True), ("WJJ10", 3, False, False), ("WJJ10", 2, True, False)],
+    [("WJ20", 2, True, True), ("WJJ10", 3, False, False)],
 )
 def test_counting_gives_what_the_procedure_does(method, groups, permute, missing, monkeypatch):
     y = np.exp(noise(24, 32)).round(1) + 1000
