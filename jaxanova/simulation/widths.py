@@ -80,7 +80,8 @@ def options(study: Study, shape: Shape, methods: Sequence[Method], one_core: boo
     values = subjects * study.conditions[0].layout.measures
     if shape.reusable and _are_cheap(methods):
         seconds = subjects * _seconds_a_subject(study, methods) * len(methods) if methods else values * _SECONDS_A_VALUE
-        short = seconds < _UNOPTIMIZED_SECONDS
+        # Some ways to resample cost many times the estimate, and unoptimized they would take minutes.
+        short = seconds < _UNOPTIMIZED_SECONDS / (4 if any(map(_resamples, methods)) else 1)
         return compiler_options(short, one_core and not short, brief=seconds < _HALF_OPTIMIZED_SECONDS)
     # With shared plans, a resampled value costs a tenth of what it would alone.
     resamples = max(max(_resamples(method), 10) * method.procedure.effort for method in study.resolved)
