@@ -64,10 +64,18 @@ class Estimator(Module):
         return of_vector(self.on_sorted, x)
 
 
-def _weighted_sum(weights: Float[Array, " width"], sample: Sample) -> Float[Array, "*batch"]:
-    weights, middle = weights.reshape(positions(sample.values).shape), sample.at(sample.size // 2)
-    deviations = sample.values - middle
-    return middle + (weights * jnp.where((weights != 0) | jnp.isfinite(deviations), deviations, 0)).sum(0)
+class WeightedSum(eqx.Module):
+    """A linear estimator at one size. Its weights are also its gradient."""
+
+    weights: Float[Array, " width"]
+
+    def gradient(self, sample: Sample) -> Float[Array, "width ..."]:
+        return self.weights.reshape(positions(sample.values).shape)
+
+    def __call__(self, sample: Sample) -> Float[Array, "*batch"]:
+        weights, middle = self.gradient(sample), sample.at(sample.size // 2)
+        deviations = sample.values - middle
+        return middle + (weights * jnp.where((weights != 0) | jnp.isfinite(deviations), deviations, 0)).sum(0)
 
 
 class LinearEstimator(Estimator):
@@ -87,16 +95,15 @@ class LinearEstimator(Estimator):
         whole = self.weight_up_to(jnp.asarray(sample.size, jnp.int32), sample)
         return steps(self.weight_up_to(reached, sample)) / whole
 
-    def _sample_weights(self, sample: Sample) -> Float[Array, " width"]:
-        return self.weights(jnp.minimum(jnp.arange(1, sample.width + 1, dtype=jnp.int32), sample.size), sample)
+    def _at_size(self, sample: Sample) -> WeightedSum:
+        ranks = jnp.arange(1, sample.width + 1, dtype=jnp.int32)
+        return WeightedSum(self.weights(jnp.minimum(ranks, sample.size), sample))
 
     def on_sorted(self, sample: Sample) -> Float[Array, "*batch"]:
-        return _weighted_sum(self._sample_weights(sample), sample)
+        return self._at_size(sample)(sample)
 
     def formula(self, sample: Sample) -> Callable[[Sample], Array]:
-        if type(self).on_sorted is not LinearEstimator.on_sorted:
-            return self.on_sorted
-        return eqx.Partial(_weighted_sum, self._sample_weights(sample))
+        return self._at_size(sample) if type(self).on_sorted is LinearEstimator.on_sorted else self.on_sorted
 
 
 class FunctionEstimator(Estimator):

@@ -13,10 +13,10 @@ import jax.numpy as jnp
 import numpy as np
 import scipy.special
 from jax import lax
-from jaxtyping import Array, Bool, DTypeLike, Float
+from jaxtyping import Array, ArrayLike, Bool, DTypeLike, Float
 
 from jaxanova.errors import InputError
-from jaxanova.estimators.base import Estimator
+from jaxanova.estimators.base import Estimator, WeightedSum
 from jaxanova.kernels.arrays import positions, positive_or_one
 from jaxanova.kernels.fusion import at_run_time
 from jaxanova.kernels.reductions import running_sum
@@ -68,18 +68,23 @@ def _edge_rises(formula: Formula, sample: Sample, estimate: Array, gradient: Arr
 
 
 def by_derivative(formula: Formula, sample: Sample) -> Influence:
-    estimate, gradient = _with_gradient(formula, sample)
+    edges: ArrayLike = 0
+    if isinstance(formula, WeightedSum):
+        estimate, gradient = formula(sample), formula.gradient(sample)
+    else:
+        estimate, gradient = _with_gradient(formula, sample)
+        edges = _edge_rises(formula, sample, estimate, gradient)
     size = lax.stop_gradient(positive_or_one(jnp.abs(gradient).max(0)))
     slopes = _between_neighbors(gradient / size)
     rises = jnp.where(slopes == 0, 0, size * slopes * jnp.diff(sample.values, axis=0))
-    rises = jnp.concatenate([jnp.zeros_like(gradient[:1]), rises + _edge_rises(formula, sample, estimate, gradient)])
+    rises = jnp.concatenate([jnp.zeros_like(rises, shape=(1, *rises.shape[1:])), rises + edges])
     heights = sample.n * running_sum(rises.reshape(sample.width, -1)).reshape(rises.shape)
     covered = positive_or_one(jnp.abs(slopes).sum(0))
     return Influence(
         estimate,
         jnp.where(sample.valid, heights - sample.sum(heights) / sample.n, 0),
-        1 + jnp.maximum(covered**2 / positive_or_one((slopes**2).sum(0)), 1),
-        positive_or_one(jnp.abs(gradient / size).sum(0)) / covered,
+        jnp.broadcast_to(1 + jnp.maximum(covered**2 / positive_or_one((slopes**2).sum(0)), 1), estimate.shape),
+        jnp.broadcast_to(positive_or_one(jnp.abs(gradient / size).sum(0)) / covered, estimate.shape),
     )
 
 

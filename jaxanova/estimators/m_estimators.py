@@ -29,8 +29,8 @@ class Mom(Estimator):
         return "modified one-step M-estimates (MOM)"
 
     def on_sorted(self, sample: Sample) -> Float[Array, "*batch"]:
-        reach = cast(self.bend, sample.values) * MOM_MAD_FACTOR * sorted_mad(sample)
-        return mean_within(sample, sorted_median(sample), reach)
+        mads = cast(self.bend * MOM_MAD_FACTOR, sample.values)
+        return mean_within(sample, sorted_median(sample), lambda median: mads * sorted_mad(sample, median))
 
 
 class OneStep(Estimator):

@@ -45,6 +45,9 @@ class LEstimator(LinearEstimator):
             )
         self.weight_function, self.arrays = without_arrays(weight_function)
 
+    def __repr__(self) -> str:
+        return f"LEstimator({getattr(self.weight_function, '__name__', type(self.weight_function).__name__)})"
+
     @property
     def quantity(self) -> str:
         name = getattr(self.weight_function, "__name__", "<lambda>")

@@ -1,5 +1,6 @@
 """The sorted, optionally padded sample that kernels and estimators work on."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -72,16 +73,18 @@ def kth_deviation(sample: Sample, median: Float[Array, "*batch"], k: Size) -> Fl
     neighbors, of the larger deviation at the window's ends.
     """
     if isinstance(k, int):
-        starts, ends, median = sample.values[: sample.size - k + 1], sample.values[k - 1 : sample.size], stored(median)
+        starts, ends = sample.values[: sample.size - k + 1], sample.values[k - 1 : sample.size]
         return stored(fold(smaller, larger(median - starts, ends - median)))
     starts = sample.values[: sample.width // 2 + 1]
     reach = larger(median - starts, sample.at(jnp.arange(len(starts), dtype=jnp.int32) + k - 1) - median)
     return jnp.where(positions(starts) + k <= sample.size, reach, jnp.inf).min(0)
 
 
-def mean_within(sample: Sample, center: Float[Array, "*batch"], reach: Array) -> Float[Array, "*batch"]:
-    """The mean of the values within `reach` of the center, in one pass."""
-    center, reach = stored(center), stored(reach)
-    kept = sample.valid & (jnp.abs(sample.values - center) <= reach)
+def mean_within(
+    sample: Sample, center: Float[Array, "*batch"], reach_about: Callable[[Array], Array]
+) -> Float[Array, "*batch"]:
+    """The mean of the values within `reach_about(center)` of the center, in one pass."""
+    center = stored(center)
+    kept = sample.valid & (jnp.abs(sample.values - center) <= stored(reach_about(center)))
     deviations, size = sums(jnp.where(kept, sample.values - center, 0), jnp.where(kept, jnp.ones_like(center), 0))
     return center + deviations / size

@@ -67,7 +67,7 @@ def _correlations(deviations: Float[Array, "n p *batch"]) -> Float[Array, "p p *
 
 def _of_cell(estimator: Estimator, cell: Float[Array, "n p *batch"]) -> _Errors:
     sample = Sample(sort(cell), len(cell))
-    influence = by_derivative(estimator.on_sorted, sample)
+    influence = by_derivative(estimator.formula(sample), sample)
     by_subject = jnp.take_along_axis(influence.values, tie_span(sample.values, len(cell), cell)[0], axis=0, mode="clip")
     return _Errors(
         influence.estimate, _yuen_error(influence, sample.n), _correlations(by_subject), influence.kept.mean(0)

@@ -195,6 +195,11 @@ def test_a_user_s_trimmed_mean_is_yuen_s(method):
     assert not outcome.details["bootstrap_error"]
 
 
+def test_an_l_estimator_s_weights_are_its_derivative():
+    known, differentiated = (ja.procedure("WJJB", estimator=e, **B) for e in (PARABOLA, lambda x: PARABOLA(x)))
+    assert_same(known(padded(GROUPS[:2]), key=KEY), differentiated(GROUPS[:2], key=KEY))
+
+
 def test_a_user_s_trimmed_mean_in_a_mixed_design_and_in_comparisons():
     mine, ours = ja.procedure("WJB", estimator=own_estimators.trimmed_mean, **B), ja.procedure("WJB20", **B)
     assert_same(*(test.effects(CELLS, INTERACTION, key=KEY) for test in (mine, ours)))
