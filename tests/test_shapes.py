@@ -8,10 +8,10 @@ import pytest
 import jaxanova as ja
 from tests.support import ROOT
 
-QUICK = ["WJB20", "WJB:function", "MOMH", "MOMH:weights", "smooth-adaptive", "adaptive-rank", "skipped-projection"]
+QUICK = ["WJB20", "WJ:function", "MOMH", "skipped-projection"]
 OTHERS = [
     *(entry["name"] for entry in ja.methods() if entry["name"] not in QUICK and not entry["name"].startswith("WJ")),
-    *("WJ20", "WJHB1020", "WJ:huber"),
+    *("WJ20", "WJHB1020", "WJB:huber", "MOMH:weights"),
     *(f"skipped-mahalanobis:{name}" for name in ("mve", "median-ball", "translated-biweight", "quantile")),
 ]
 

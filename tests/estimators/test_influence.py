@@ -44,7 +44,9 @@ def test_an_estimator_of_spread():
     close(influence(jnp.var, x), (x - x.mean()) ** 2 - x.var(), rtol=0.01, atol=0.01)
 
 
-@pytest.mark.parametrize("name", ["huber", "harrell-davis", "median", "mom"])
+@pytest.mark.parametrize(
+    "name", ["huber", "median", *(pytest.param(name, marks=pytest.mark.slow) for name in ("harrell-davis", "mom"))]
+)
 def test_errors_match_the_sampling_spread(name):
     samples = np.random.default_rng(4).standard_t(5, size=(500, 60))
     spread = np.std(jax.vmap(estimators.named.as_estimator(name))(samples))

@@ -195,6 +195,7 @@ def test_a_user_s_trimmed_mean_is_yuen_s(method):
     assert not outcome.details["bootstrap_error"]
 
 
+@pytest.mark.slow
 def test_an_l_estimator_s_weights_are_its_derivative():
     known, differentiated = (ja.procedure("WJJB", estimator=e, **B) for e in (PARABOLA, lambda x: PARABOLA(x)))
     assert_same(known(padded(GROUPS[:2]), key=KEY), differentiated(GROUPS[:2], key=KEY))
@@ -229,6 +230,14 @@ def test_the_fallback_keeps_the_correlation_of_repeated_measures():
         for test in (ja.procedure("WJ"), ja.procedure("WJB", standard_error="bootstrap", n_resamples=19))
     ]
     close(errors[1], errors[0] * np.sqrt(14 / 15), rtol=0.08)
+
+
+def test_a_user_s_estimator_lowers_for_accelerators():
+    test, shapes = ja.procedure("WJB", estimator=own_estimators.huber, n_resamples=19), [jnp.zeros((8, 12), "f")] * 2
+    with jax.enable_x64(False):
+        pvalues = jax.jit(jax.vmap(lambda groups: test(groups, key=KEY).pvalue))
+        module = jax.export.export(pvalues, platforms=["cuda", "tpu"])(shapes).mlir_module()
+    assert not [word for word in ("custom_call", "f64", "inlineable") if word in module]
 
 
 def test_degenerate_data_give_a_status():
