@@ -11,6 +11,7 @@ import jaxanova as ja
 from jaxanova.runtime import devices
 
 _TIMES, _RESAMPLES = 100, 199
+_DISCOVERIES = {"discoveries": 2, "discoveries-one": 1}
 # The sizes of the groups, the conditions per subject, and the groups' spreads.
 DESIGNS = {
     "one-10": ([10], 1, [1]),
@@ -51,13 +52,14 @@ def _familywise(design: str, population: str, adjust: str, runs: int) -> dict[st
     return {effect: count / runs for effect, count in errors.items()}
 
 
-def _discoveries(population: str, runs: int) -> dict[str, float]:
-    """2,000 independent outcomes, two groups of 30, and 20 shifts of 1.5 SD."""
+def _discoveries(groups: int, population: str, runs: int) -> dict[str, float]:
+    """2,000 independent outcomes, one or two groups of 30, and 20 shifts of 1.5 SD."""
+    design: dict[str, Any] = {"value": 0} if groups == 1 else {"labels": np.repeat([0, 1], 30)}
     rng, true, false = np.random.default_rng(0), [], []
     for run in range(runs):
-        y = _shaped(rng.normal(size=(2000, 60)), population)
+        y = _shaped(rng.normal(size=(2000, 30 * groups)), population)
         y[:20, :30] += 1.5
-        rejected = ja.anova_many(y, np.repeat([0, 1], 30), seed=run, progress=False).to_array("reject")
+        rejected = ja.anova_many(y, seed=run, progress=False, **design).to_array("reject")
         true.append(rejected[:20].sum())
         false.append(rejected[20:].sum() / max(rejected.sum(), 1))
     return {"found": np.mean(true), "fewest": min(true), "FDR": np.mean(false), "its error": stats.sem(false)}
@@ -65,7 +67,7 @@ def _discoveries(population: str, runs: int) -> dict[str, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("studies", nargs="+", choices=["discoveries", *DESIGNS])
+    parser.add_argument("studies", nargs="+", choices=[*_DISCOVERIES, *DESIGNS])
     parser.add_argument("--adjust", default="cluster", choices=["cluster", "tfce", "max-t"])
     parser.add_argument(
         "--populations", nargs="+", default=["normal", "exponential"], choices=["normal", "exponential"]
@@ -76,8 +78,8 @@ def main() -> None:
     devices._SHORT_WORK = 0
     for study in flags.studies:
         for population in flags.populations:
-            if study == "discoveries":
-                rates = _discoveries(population, flags.runs)
+            if study in _DISCOVERIES:
+                rates = _discoveries(_DISCOVERIES[study], population, flags.runs)
             else:
                 rates = _familywise(study, population, flags.adjust, flags.runs)
             print(study, population, *(f"{name}: {rate:.3f}" for name, rate in rates.items()), sep="  ", flush=True)

@@ -45,7 +45,7 @@ def questions(
         return list(rows), Asked(CONTRASTS, tuple(rows.values()))
     hypotheses = layout.hypotheses()
     if effect is not None:
-        name = layout.families(effect)[0].effect
+        name = effect if isinstance(effect, str) and effect in hypotheses else layout.families(effect)[0].effect
         hypotheses = {name: hypotheses[name]}
     return list(hypotheses), Asked(OMNIBUS if layout.kind == "one-way" else EFFECTS, tuple(hypotheses.values()))
 

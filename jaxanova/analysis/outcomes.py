@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Int
+from scipy import special
 
 from jaxanova.analysis.defaults import is_tied
 from jaxanova.analysis.floors import far_apart
@@ -18,7 +19,7 @@ from jaxanova.numerics.cells import PaddedCells
 from jaxanova.numerics.groups import Groups
 from jaxanova.numerics.status import Status
 from jaxanova.procedures.base import Procedure
-from jaxanova.procedures.batched import Answer, Asked, answer
+from jaxanova.procedures.batched import LOCATION, Answer, Asked, answer
 from jaxanova.runtime import devices, user_code
 from jaxanova.runtime.batching import within_memory
 from jaxanova.runtime.devices import compiler_options, cores, is_short, widest_dtype
@@ -133,6 +134,11 @@ def _moved_apart(cells: Sequence[Cell]) -> list[Cell]:
     ]
 
 
+def _is_plain_t(procedure: Procedure, asked: Asked) -> bool:
+    """Its tail is left to SciPy, as the device's would take longer than all the rest."""
+    return asked.kind == LOCATION and not procedure.resamples
+
+
 def _test_rows(
     cells: tuple[Array, ...],
     procedure: Procedure,
@@ -164,6 +170,8 @@ def _test_rows(
 
         def store(index: Array, found: Answer) -> Answer:
             new = of_batch(index * batch, own)
+            if _is_plain_t(procedure, asked):
+                new = new._replace(pvalue=jnp.zeros_like(new.pvalue))
             new = new._replace(pvalue=new.pvalue + lax.dynamic_slice_in_dim(found.pvalue, index * batch, batch))
             return jax.tree.map(lambda x, part: lax.dynamic_update_slice_in_dim(x, part, index * batch, 0), found, new)
 
@@ -240,4 +248,6 @@ class Runner:
             for own, values in zip(calls, results, strict=True):
                 found.put(own, values)
                 advance(len(own))
+        if _is_plain_t(self.procedure, self._asked):
+            found.pvalue[:] = 2 * special.stdtr(found.df2, -np.abs(found.statistic))
         return found
