@@ -1,5 +1,6 @@
 """The files of `anova-many`: a table or an array of outcomes, a design, and an adjacency."""
 
+import zipfile
 from typing import Any
 
 import numpy as np
@@ -17,12 +18,14 @@ def _adjacency(path: str) -> np.ndarray | sparse.sparray:
         return mapped(path)
     try:
         return sparse.load_npz(path)
-    except (OSError, ValueError, KeyError) as error:
+    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
         raise InputError(f"Cannot read a sparse matrix from {path!r}. Write it with scipy.sparse.save_npz.") from error
 
 
 def read_outcomes(flags: dict[str, Any]) -> Any:
     """The outcomes. The flags of files are taken out or made ready, as by `read_table`."""
+    if not flags.keys() & {"between", "within", "value"} and ("features" in flags or is_array(flags["file"])):
+        raise InputError("Name the factors with --between or --within, or test one sample with --value 0.")
     if "adjacency" in flags:
         flags["adjacency"] = _adjacency(flags["adjacency"])
     outcomes, has_columns = flags["file"], bool(flags.keys() & {*COLUMN_FLAGS, "subject"})

@@ -108,7 +108,8 @@ def _facts(effects: Sequence[Effect], features: Features, request: Request) -> d
     apart = ", for each effect on its own" * (len(effects) > 1)
     facts["Adjusted p-values"] = "not adjusted" if adjust == "none" else f"by {_TITLES[adjust]}{apart}"
     facts["Clusters"] = _by_effect(effects, clusters.rule_text) * (adjust in clusters.CLAIMS)
-    facts["Resamples"] = (counts := _by_effect(effects, _resamples)) and f"{counts}, seed {request.seed}"
+    drawn = not all(effect.scheme and effect.scheme.exact for effect in effects)
+    facts["Resamples"] = (counts := _by_effect(effects, _resamples)) and counts + f", seed {request.seed}" * drawn
     return {name: text for name, text in facts.items() if text} | {"Alpha": f"{request.alpha:g}"}
 
 

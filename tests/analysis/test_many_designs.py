@@ -89,6 +89,18 @@ def test_every_kind_of_input_gives_the_same(tmp_path, capsys):
     close([record["pvalue"] for record in json.loads(capsys.readouterr().out)], expected)
 
 
+def test_an_adjacency_file_on_the_command_line(tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.save("y.npy", values(9, 10, 4) + 9)
+    sparse.save_npz("pairs.npz", sparse.csr_array(np.eye(4, k=2)))
+    (tmp_path / "empty.npz").touch()
+    command = ["anova-many", "y.npy", "--axis=0", "--value=0", "--method=WJ20", "--adjust=cluster", "--format=json"]
+    assert main([*command, "--adjacency=pairs.npz"]) == 0
+    assert [record["cluster"] for record in json.loads(capsys.readouterr().out)] == [0, 1] * 20
+    assert main([*command, "--adjacency=empty.npz"]) == 2
+    assert "save_npz" in capsys.readouterr().err
+
+
 def test_clusters_of_a_jax_array():
     y = values(9, 40).astype(np.float32) + 0.5
     reports = (ja.anova_many(own, value=0, axis=0, method="WJ20", adjust="cluster") for own in (y, jnp.asarray(y)))
