@@ -115,7 +115,7 @@ class Familywise(NamedTuple):
             # Flips need symmetry, which paired differences have under the null and one sample may lack.
             permute = abs(skewness) < SKEWED or features.sizes[0] < FEWEST_FOR_BOOTSTRAP
         blocks = asked.hypotheses[0].reshape(-1, len(features.sizes), features.measures)
-        if permute is False:
+        if permute is not None and not permute:
             return BOOTSTRAP
         if _is_zero(blocks.sum(1)):
             return PERMUTATION

@@ -71,6 +71,10 @@ class Effect(NamedTuple):
     clustering: Clustering | None = None
 
 
+def _listed(values: np.ndarray) -> list[Any]:
+    return plain(values) if values.dtype.kind == "f" else values.tolist()
+
+
 class Records(Sequence[Record]):
     """Those of each effect in turn."""
 
@@ -81,7 +85,7 @@ class Records(Sequence[Record]):
         return self._each * len(self._effects)
 
     def of(self, effect: int, rows: np.ndarray | slice) -> list[Record]:
-        columns = {name: plain(values[rows]) for name, values in self._effects[effect].items()}
+        columns = {name: _listed(values[rows]) for name, values in self._effects[effect].items()}
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
     def __getitem__(self, index: Any) -> Any:
@@ -132,7 +136,7 @@ class OutcomesReport(Report):
         check_choice("backend", backend, (None, "pandas", "polars"))
         for name in filter(importlib.util.find_spec, [backend] if backend else ["pandas", "polars"]):
             effects = list(self._columns.values())
-            columns = {field: [x for own in effects for x in plain(own[field])] for field in effects[0]}
+            columns = {field: [x for own in effects for x in _listed(own[field])] for field in effects[0]}
             return importlib.import_module(name).DataFrame(columns, **({"strict": False} if name == "polars" else {}))
         return super().to_frame(backend)
 

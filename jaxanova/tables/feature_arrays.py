@@ -61,8 +61,12 @@ def _numbers(y: Any) -> Any:
     if sparse.issparse(y) or isinstance(y, jax.Array | np.ndarray):
         if jax.dtypes.issubdtype(y.dtype, np.complexfloating):
             raise InputError("y holds complex numbers. Test their power, amplitude or real part.")
-        if isinstance(y, jax.Array) or y.dtype.kind in "biuf":
-            return np.ma.filled(y.astype(float), np.nan) if np.ma.isMaskedArray(y) else y
+        if sparse.issparse(y) and y.ndim != 2:
+            raise InputError("A sparse y must have two axes. Reshape it to outcomes × observations.")
+        if not isinstance(y, np.ndarray):
+            return y
+        if y.dtype.kind in "biuf":
+            return np.asarray(np.ma.filled(y.astype(float), np.nan) if np.ma.isMaskedArray(y) else y)
     elif getattr(getattr(y, "dtype", None), "kind", "O") in "biuf":
         return np.asarray(y)
     given = as_list(y)

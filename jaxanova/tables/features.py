@@ -136,9 +136,10 @@ def _oriented(y: Any, labels: Any, warnings: list[str]) -> tuple[Any, Any]:
 def _is_design(labels: Any, roles: Roles) -> bool:
     """A mapping may also lead from each observation's name to its group, and a frame of one column be the groups."""
     named = roles.between is not None or roles.within is not None or roles.one_sample
-    if isinstance(labels, Mapping) or getattr(labels, "shape", ())[1:] == (1,):
-        return named and (isinstance(labels, Mapping) or is_table(labels))
-    return is_table(labels) and (roles.between is not None or roles.within is not None or not _is_name(labels))
+    if isinstance(labels, Mapping):
+        return named
+    is_column = _is_name(labels) or getattr(labels, "shape", ())[1:] == (1,)
+    return is_table(labels) and (named or not is_column)
 
 
 def _check_roles(roles: Roles, sheet: Any) -> None:
@@ -260,9 +261,10 @@ def read_features(
         indexed, count = source.described if frames.is_frame(source.described) else indexed, source.matrix.shape[1]
         hint += f" The observations were sought on axis {-1 if axis is None else axis!r}; axis= names another."
         table = Columns([], np.arange(count), Settings(), [])
-        sheet = source.described if sheet is None and named else sheet
+        sheet = source.described if sheet is None and (named or selection.names) else sheet
     if sheet is not None:
-        count, table = len(table), columns_of(_matched(indexed, sheet, warnings), named)
+        sheet = sheet if isinstance(sheet, Mapping) else _matched(indexed, sheet, warnings)
+        count, table = len(table), columns_of(sheet, named)
         given = len(table) if table.from_file else table.rows_given
         if given != count:
             raise InputError(f"The design has {given:,} rows, but there are {count:,} observations. {hint}")

@@ -79,7 +79,9 @@ def test_every_kind_of_input_gives_the_same(tmp_path, capsys):
     for given, design, axis in [
         (jnp.asarray(y), DESIGN.to_dict("list"), None),
         (sparse.csc_matrix(y.T), DESIGN, 0),
+        (sparse.csc_matrix(y).todense(), DESIGN, None),
         (frame, DESIGN.iloc[::-1], None),
+        (frame, DESIGN.to_dict("list"), None),
         (frame.join(DESIGN), None, None),
         (tmp_path / "y.npy", ja.read(tmp_path / "design.csv"), 0),
     ]:
@@ -132,6 +134,9 @@ def test_trials_are_joined_and_levels_selected():
     trials = pd.concat([DESIGN.assign(run=run) for run in range(3)], ignore_index=True)
     joined = ja.anova_many(y.reshape(6, -1), trials, aggregate="mean", exclude={"run": [0]}, **settings)
     close(column(joined, "pvalue"), column(ja.anova_many(y[:, 1:].mean(1), DESIGN, **settings), "pvalue"))
+    alone = ja.anova_many(y[:, 0], DESIGN, value=0, subject="id", aggregate="mean", select={"g": ["a"]}, method="WJ")
+    means = pd.DataFrame(y[:, 0].T)[DESIGN.g == "a"].groupby(DESIGN.id).mean()
+    close(column(alone, "pvalue"), stats.ttest_1samp(means, 0).pvalue)
 
 
 @pytest.mark.parametrize(
