@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Int, PRNGKeyArray
+from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxanova.procedures.questions import Data
 from jaxanova.runtime import devices, user_code
@@ -75,20 +75,21 @@ def batches(study: Study) -> list[list[Method]]:
 
 def _outcomes(
     first: Int[Array, "1"],
-    arranged: Data,
+    arranged: Data | Float[Array, "capacity subjects measures"],
     count: Int[Array, ""],
     trial: Trial,
     batch: int,
 ) -> list[Any]:
     """What is tallied of each method, for `count` replications from the `first` on. Host code gets data and keys."""
 
-    def one(drawn: Data, key: PRNGKeyArray) -> list[Any]:
+    def one(row: Data | Array, key: PRNGKeyArray) -> list[Any]:
+        data = trial.data(trial.arrangement.arranged(row) if isinstance(row, jax.Array) else row)
         if trial.on_host:
-            return [trial.data(drawn), jax.random.key_data(key)]
-        answers = trial.answers(trial.data(drawn), key)
+            return [data, jax.random.key_data(key)]
+        answers = trial.answers(data, key)
         return [measures.needed(task.method.verb, answer) for task, answer in zip(trial.tasks, answers, strict=True)]
 
-    def block(rows: Data, number: Array) -> list[Any]:
+    def block(rows: Data | Array, number: Array) -> list[Any]:
         # One key for all the rows is what turns their resampling into matrix products.
         return jax.vmap(one, in_axes=(0, None))(rows, trial.plan_key(number))
 
@@ -154,7 +155,7 @@ class Runner:
         self.preparing.add(program)
         return program.result_shapes
 
-    def data(self, firsts: Int[np.ndarray, " devices"], count: int, dry: bool = False) -> list[Data]:
+    def data(self, firsts: Int[np.ndarray, " devices"], count: int, dry: bool = False) -> list[Data | Array]:
         """For each trial, `count` data sets on each device from its own first on; if `dry`, their shapes."""
         run, rows = self._dry_run if dry else self._run, np.int32(count)
         parts = [
@@ -163,6 +164,9 @@ class Runner:
         ]
         whole = len(parts) == 1 and parts[0].shape[1] == self.shape.subjects
         values = parts[0] if whole else run("joined", draws.joined, parts, self.shape.subjects)
+        if not (self.shape.reusable or self._wide):
+            # For throughput, a method sorts each batch itself, while that is in the CPU's cache.
+            return [values] * len(self.trials)
         ways = {trial.arrangement.sizes is None: trial.arrangement for trial in self.trials}
         arranged = {
             exact: run(("arranged", exact), draws.arrange_many, values, rows, way, self._batch)
@@ -170,7 +174,7 @@ class Runner:
         }
         return [arranged[trial.arrangement.sizes is None] for trial in self.trials]
 
-    def program(self, place: int, firsts: np.ndarray, data: Data) -> tuple[Program[list[Any]], int]:
+    def program(self, place: int, firsts: np.ndarray, data: Data | Array) -> tuple[Program[list[Any]], int]:
         """That of a trial, with the number of data sets in each of its steps."""
         trial = self.trials[place]
 
