@@ -149,7 +149,7 @@ def effect_cautions(effect: Effect, verb: str, features: Features, alpha: float)
         warnings += few_values_for_welch_james(procedure, *(np.median(df[tested]) for df in (effect.df1, effect.df2)))
         if len(vectors) == 1 and features.sizes[0] <= 50 and abs(typical_skewness(features, tested)) >= SKEWED:
             warnings.append(
-                "Most outcomes are skewed. Small p-values of one sample are then too small, and the false discovery "
-                "rate can pass alpha. If the values are positive, their logarithms are often less skewed."
+                "Most outcomes are skewed. Small p-values of one sample are then too small, and a false discovery "
+                "rate of 0.05 can be 0.11. If the values are positive, their logarithms are often less skewed."
             )
     return warnings + ([] if effect.clustering else shapes.far_tail_caution(procedure, vectors))

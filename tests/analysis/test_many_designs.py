@@ -68,6 +68,8 @@ def test_one_sample_in_the_shape_of_the_features():
     close(found.to_frame()["difference"], (y - 1e6).mean(1).ravel())
     resampled = ja.anova_many(y, value=1e6, axis=1, trim=0, n_resamples=1999)
     close(resampled.to_array("pvalue"), expected.pvalue, 0, 0.06)
+    assert not found.warnings
+    assert "false discovery" in ja.anova_many(np.exp(y - 1e6), value=1, axis=1, method="WJ").warnings[0]
 
 
 def test_every_kind_of_input_gives_the_same(tmp_path, capsys):
