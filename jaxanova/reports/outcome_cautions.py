@@ -110,7 +110,7 @@ def _of_scheme(effect: Effect, features: Features, vectors: shapes.Outcomes) -> 
     if name == FLIPS and abs(effect.skewness) >= SKEWED:
         yield (
             f"Sign flips assume symmetry, but most outcomes' {effect.scores or 'values'} are skewed. The familywise "
-            f"error can then pass 0.1 at alpha 0.05, and 0.2 without trimming. Trim more, with {spelled('trim', 0.2)}, "
+            f"error can then be 0.16 at alpha 0.05, and more without trimming. Trim more, with {spelled('trim', 0.2)}, "
             f"or with {FEWEST_FOR_BOOTSTRAP} or more subjects bootstrap them, with {spelled('permute', False)}."
         )
     if name == PERMUTATION and effect.clustering and len(vectors[0]) >= _FEWEST_FEATURES:
@@ -118,7 +118,7 @@ def _of_scheme(effect: Effect, features: Features, vectors: shapes.Outcomes) -> 
         if spreads.mean(1).max() > 1.75 * spreads.mean(1).min():
             yield (
                 "Permuting is exact only if the groups differ in location alone, but most outcomes are more spread in "
-                "one group than another. The familywise error can then pass 0.1 at alpha 0.05. With "
+                "one group than another. The familywise error can then exceed alpha. With "
                 f"{FEWEST_FOR_BOOTSTRAP} or more subjects in each group, use {spelled('permute', False)}."
             )
     if effect.clustering and effect.clustering.undefined > 0.01:
