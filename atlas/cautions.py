@@ -38,12 +38,13 @@ _CALLS: list[tuple[str, Callable[[Draw], ja.Report], dict[str, str]]] = [
         {
             "the smallest group is the most spread": "much the smallest group",
             "a small group is skewed and the most spread": "small, skewed",
+            "a tiny group is the most spread": "too few values to show",
             "trimming left one value": "Trimming left only",
             "cannot reject": "cannot reject",
             "any": "",
         },
     ),
-    ("`trend`", _one(ja.trend), {"skew with changing spread": "changes along the order"}),
+    ("`trend`", _one(ja.trend), {"skew with changing spread": "changes along the order", "any": ""}),
     ("`anova_many`", _many, {"the far tail is liberal": "false discovery rate of"}),
     (
         "`WJJB10`",

@@ -182,6 +182,6 @@ def cautions(analysis: Analysis, outcome: Outcome) -> list[str]:
         *design.warnings,
         *method_cautions(procedure, verb, design),
         *_of_ties(analysis, outcome),
-        *shapes.cautions(procedure, verb, design),
+        *shapes.cautions(procedure, verb, design, bool(np.all(outcome.pvalue < analysis.alpha / 5))),
         *_of_resamples(procedure, outcome),
     ]

@@ -18,6 +18,10 @@ Outcomes = Sequence[Float[np.ndarray, "outcomes _"]]
 _SKEWED, _UNEQUAL = 0.8, 2.5
 _LOGARITHMS = "If the values are positive, their logarithms often have neither fault"
 _STUDENTIZED = (texts.WELCH_JAMES, texts.MONOTONE_JOHNSON, texts.BOX)
+_TOO_FEW_FOR_SKEW = (
+    "{!r} is far more spread than the rest, and has too few values to show whether it is skewed. If it is, the level "
+    "can reach 0.14 at alpha 0.05, so trust only a p-value well below alpha."
+)
 _OUTCOMES_LOOKED_AT = 500
 
 
@@ -78,7 +82,7 @@ def folding_caution() -> str:
     )
 
 
-def _of_one_loose_group(design: Design, shapes: Shapes) -> Iterator[str]:
+def _of_one_loose_group(design: Design, shapes: Shapes, decisive: bool) -> Iterator[str]:
     """When one group holds most of the variance, the test is nearly a one-sample t, which skew makes liberal."""
     n, kept, _, spread, _, skewness = (field[0] for field in shapes)
     variance = spread**2 / kept
@@ -97,6 +101,8 @@ def _of_one_loose_group(design: Design, shapes: Shapes) -> Iterator[str]:
             f"{label!r} is small, skewed and much more spread than the rest, so the level can reach 0.10 at alpha "
             f"0.05. {_LOGARITHMS}; otherwise trust only a p-value well below alpha."
         )
+    elif n[loosest] <= 6 and spread[loosest] >= 3 * others and not decisive:
+        yield _TOO_FEW_FOR_SKEW.format(label)
 
 
 def _of_opposite_skews(procedure: Procedure, shapes: Shapes) -> Iterator[str]:
@@ -108,15 +114,17 @@ def _of_opposite_skews(procedure: Procedure, shapes: Shapes) -> Iterator[str]:
         )
 
 
-def _of_trend(vectors: list[np.ndarray]) -> Iterator[str]:
-    n, _, _, spread, _, skewness = (field[0] for field in Shapes.of([x[None] for x in vectors], 0.2))
+def _of_trend(design: Design, decisive: bool) -> Iterator[str]:
+    n, _, _, spread, _, skewness = (field[0] for field in Shapes.of([x[None] for x in design.vectors], 0.2))
     wide, narrow = (0, -1) if spread[0] > spread[-1] else (-1, 0)
     skewed = max(abs(skewness[wide]), abs(np.nan_to_num(skewness).mean())) >= _SKEWED
-    if 4 <= n[wide] <= 50 and spread[wide] >= _UNEQUAL * spread[narrow] and skewed:
+    if 4 <= n[wide] <= 50 and spread[wide] >= _UNEQUAL * spread[narrow] > 0 and skewed:
         yield (
             "The groups are skewed and their spread changes along the order, so a trend test's level can reach 0.11 "
             f"at alpha 0.05. {_LOGARITHMS}; otherwise halve alpha."
         )
+    elif n[wide] <= 6 and spread[wide] >= 4 * spread[narrow] > 0 and not decisive:
+        yield _TOO_FEW_FOR_SKEW.format(design.measure_labels[wide])
 
 
 def _spreads_differ(vectors: list[np.ndarray]) -> bool:
@@ -126,7 +134,8 @@ def _spreads_differ(vectors: list[np.ndarray]) -> bool:
     return bool(0 < factor * min(ranges) < max(ranges))
 
 
-def cautions(procedure: Procedure, verb: str, design: Design) -> Iterator[str]:
+def cautions(procedure: Procedure, verb: str, design: Design, decisive: bool) -> Iterator[str]:
+    """`decisive` says that every p-value is so small that a level somewhat too high would not matter."""
     if procedure.exchangeable:
         if _spreads_differ(design.vectors):
             yield (
@@ -134,12 +143,12 @@ def cautions(procedure: Procedure, verb: str, design: Design) -> Iterator[str]:
                 "It can then reject far too often. The default, auto, does not assume it."
             )
     elif verb == "trend":
-        yield from _of_trend(design.vectors)
+        yield from _of_trend(design, decisive)
     elif (
         procedure.wording in _STUDENTIZED and design.layout.kind != "multivariate" and min(map(len, design.cells)) <= 12
     ):
         shapes = Shapes.of([x[None] for x in design.vectors])
-        yield from _of_one_loose_group(design, shapes)
+        yield from _of_one_loose_group(design, shapes, decisive)
         yield from _of_opposite_skews(procedure, shapes)
 
 

@@ -80,6 +80,8 @@ def lognormal(shape, scale, seed=1):
         (lambda: ja.anova([lognormal(9, 1, 3), lognormal(9, -1, 3)], method="WJJB10"), "opposite directions"),
         (lambda: ja.anova([[0, 0, 0, 5, 9], normal(20)]), "rests on its 5 values"),
         (lambda: ja.anova([lognormal(9, 4, 3), lognormal(9, 1)]), "small, skewed"),
+        (lambda: ja.anova([[1, 1.2, 1.1], [2, 3, 7]]), "too few values to show"),
+        (lambda: ja.trend([[1, 1.2, 1.1], [2, 3, 7]]), "too few values to show"),
         (lambda: ja.anova(binary(30, 1, 3, 12)), "trim=0"),
         (lambda: ja.anova_many(lognormal((200, 16), np.repeat([4, 1], 8)), [0] * 8 + [1] * 8), "false discovery rate"),
         (lambda: ja.anova([normal(12), 9 * normal(12)], method="classic-f"), "assumes equal spread"),
@@ -95,8 +97,9 @@ def test_trends_under_skew_with_changing_spread_are_usually_warned_of():
 
 
 def test_ordinary_data_seldom_get_a_warning():
-    for n in (3, 12):
-        assert np.mean([bool(ja.anova(list(normal((3, n), seed))).warnings) for seed in range(50)]) <= 0.04
+    for n, most in ((3, 0.15), (12, 0.04)):
+        assert np.mean([bool(ja.anova(list(normal((3, n), seed))).warnings) for seed in range(50)]) <= most
+    assert not ja.anova([[1, 1.1, 1.05], [9, 10, 11]]).warnings
     assert not ja.anova(list(normal((3, 12))), method="WJ10").warnings
     assert not ja.anova_many(lognormal((200, 16), 1), [0] * 8 + [1] * 8).warnings
 

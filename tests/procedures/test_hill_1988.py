@@ -101,5 +101,5 @@ def test_a_permutation_selects_the_scores_again():
 def test_small_groups_get_infinite_limits():
     report = ja.pairwise([[1, 2, 3], [2, 4, 6], [3, 7, 8], [0, 5, 9]], method="steel-dwass")
     assert set(column(report, "ci_high")) == {np.inf}
-    assert "infinite" in report.warnings[-1]
+    assert any("infinite" in warning for warning in report.warnings)
     assert "Infinity" not in report.to_json()
