@@ -26,7 +26,8 @@ def values(n, start):
     return np.round(-np.log((np.arange(start, start + n) ** 2 * 0.618033988749 + 0.1) % 1), 2)
 
 
-GROUPS = [values(n, 40 * j) * (1 + j / 2) + 0.2 * j for j, n in enumerate((11, 14, 17))]
+# Rounded, because the rank tests of 0.1.0 wrongly told apart values that differ in their last bit.
+GROUPS = [(values(n, 40 * j) * (1 + j / 2) + 0.2 * j).round(6) for j, n in enumerate((11, 14, 17))]
 ROWS = values(48, 200).reshape(16, 3) + values(16, 300)[:, None] + [0, 0.2, 0.5]
 TABLE = {
     "y": values(72, 400) + np.tile([0, 0.3, 0.4], 24),
