@@ -18,6 +18,8 @@ from jaxanova.tables.design import Design
 
 # Beyond this a second run would be felt, and only the count of resamples can still set a floor.
 _MOST_WORK = 1e8
+# So it is in cells of this size, unless resamples were degenerate.
+_LARGE_CELL = 500
 
 
 def far_apart(groups: int) -> Float[np.ndarray, " groups"]:
@@ -49,7 +51,8 @@ def smallest_pvalues(
     """
     verb, design, procedure, alpha, _, _ = analysis
     floors, step = np.nan_to_num(observed), 1 / (procedure.resamples + 1) if procedure.resamples else 0
-    if work(procedure, design) > _MOST_WORK:
+    large = min(map(len, design.cells)) >= _LARGE_CELL and not degenerate
+    if large or work(procedure, design) > _MOST_WORK:
         floors = np.minimum(floors, step)
     else:
         for extreme in _extremes(verb, design):
