@@ -24,6 +24,11 @@ def matmul(a: ArrayLike, b: ArrayLike) -> Float[Array, "..."]:
     return jnp.matmul(a, b, precision=lax.Precision.HIGHEST)
 
 
+def einsum(spec: str, *operands: Array) -> Array:
+    """At full precision, as `matmul` is."""
+    return jnp.einsum(spec, *operands, precision=lax.Precision.HIGHEST)
+
+
 def positions(x: Array) -> Int[Array, "..."]:
     """0, 1, 2, … along the first axis, shaped to broadcast against `x`."""
     return jnp.arange(x.shape[0], dtype=jnp.int32).reshape(-1, *(1,) * (x.ndim - 1))

@@ -3,11 +3,10 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, Float
 
 from jaxanova.estimators.quantiles import sorted_median
-from jaxanova.kernels.arrays import cast, drop_noise, matmul, positive_or_one
+from jaxanova.kernels.arrays import cast, drop_noise, einsum, matmul, positive_or_one
 from jaxanova.numerics.groups import Sample
 from jaxanova.numerics.linalg import whiten
 
@@ -31,10 +30,6 @@ class BoxRatio(NamedTuple):
     df2: Float[Array, ""]
 
 
-def _einsum(spec: str, *operands: Array) -> Array:
-    return jnp.einsum(spec, *operands, precision=lax.Precision.HIGHEST)
-
-
 def _variances(directions: Float[Array, "*k cells p p"], cells: Cells) -> tuple[Array, Array]:
     """Each cell's tr(direction · covariance), and what must stand in for it where it is 0.
 
@@ -42,10 +37,10 @@ def _variances(directions: Float[Array, "*k cells p p"], cells: Cells) -> tuple[
     given the sum of squares of one value with the pooled variance, or `least` if that is more.
     """
     _, covariance, kept, least = cells
-    own = _einsum("...jpq,jpq->...j", directions, covariance)
-    own = drop_noise(own, _einsum("...jpp,jpp->...j", directions, covariance), 16)
-    pooled = _einsum("j,jpq->pq", kept * (kept - 1), covariance) / (kept - 1).sum()
-    borrowed = jnp.maximum(_einsum("...jpq,pq->...j", directions, pooled), least * _einsum("...jpp->...j", directions))
+    own = einsum("...jpq,jpq->...j", directions, covariance)
+    own = drop_noise(own, einsum("...jpp,jpp->...j", directions, covariance), 16)
+    pooled = einsum("j,jpq->pq", kept * (kept - 1), covariance) / (kept - 1).sum()
+    borrowed = jnp.maximum(einsum("...jpq,pq->...j", directions, pooled), least * einsum("...jpp->...j", directions))
     return own, jnp.where(own > 0, 0, borrowed / kept**2)
 
 
@@ -90,9 +85,9 @@ def box_ratio(hypothesis: Float[Array, "df measures"] | None, cells: Cells, weig
     means, covariance, kept, _ = cells
     rank = len(means) - 1 if hypothesis is None else len(hypothesis)
     projection = _projection(hypothesis, jnp.ones_like(means))
-    own_blocks = _einsum("jpjq->jpq", projection)
-    directions = own_blocks / positive_or_one(_einsum("jpp->j", own_blocks))[:, None, None]
-    directions_used = 1 / positive_or_one(_einsum("jpq,jpq->j", directions, directions))
+    own_blocks = einsum("jpjq->jpq", projection)
+    directions = own_blocks / positive_or_one(einsum("jpp->j", own_blocks))[:, None, None]
+    directions_used = 1 / positive_or_one(einsum("jpq,jpq->j", directions, directions))
     own, stand_in = _variances(directions, cells)
     covariance += stand_in[:, None, None] * jnp.eye(means.shape[1], dtype=kept.dtype)
     if weighted:
@@ -103,12 +98,12 @@ def box_ratio(hypothesis: Float[Array, "df measures"] | None, cells: Cells, weig
 
     # Centering on a typical cell keeps a far one from costing the others their digits.
     centered = means - sorted_median(Sample.of(means.ravel()))
-    product = _einsum("jpkq,kqr->jpkr", projection, covariance)
-    expected = _einsum("jpjp->", product)
-    ratio = jnp.maximum(_einsum("jp,jpkq,kq->", centered, projection, centered), 0) / expected
+    product = einsum("jpkq,kqr->jpkr", projection, covariance)
+    expected = einsum("jpjp->", product)
+    ratio = jnp.maximum(einsum("jp,jpkq,kq->", centered, projection, centered), 0) / expected
 
     product /= expected
-    shares, squares = _einsum("jpjp->j", product), _einsum("jpkq,kqjp->jk", product, product)
+    shares, squares = einsum("jpjp->j", product), einsum("jpkq,kqjp->jk", product, product)
     square_of_trace, trace_of_square = _unbiased_traces(shares, jnp.diagonal(squares), kept - 1)
     numerator = 1 - (shares**2).sum() + square_of_trace.sum()
     denominator = squares.sum() - jnp.trace(squares) + trace_of_square.sum()
@@ -118,7 +113,7 @@ def box_ratio(hypothesis: Float[Array, "df measures"] | None, cells: Cells, weig
     df = (kept - 1) * jnp.maximum(square_of_trace / positive_or_one(jnp.maximum(trace_of_square, least_square)), 1)
     inverse_df2 = (shares**2 / df).sum()
     if weighted:
-        leverage = _einsum("jpjp->j", projection) * scale / directions_used
+        leverage = einsum("jpjp->j", projection) * scale / directions_used
         q = jnp.maximum(leverage.sum(), 1)
         chance = 2 * (q - 1) / (q + 2) * (variance / positive_or_one(moderated) * leverage * shares / df).sum()
         ratio, inverse_df2 = ratio / (1 + chance), inverse_df2 + chance / q

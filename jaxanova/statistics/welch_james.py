@@ -5,11 +5,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, Float
 
 from jaxanova.estimators.trimming import Summary, precision
-from jaxanova.kernels.arrays import cast, drop_noise, positive_or_one
+from jaxanova.kernels.arrays import cast, drop_noise, einsum, positive_or_one
 from jaxanova.kernels.fusion import FEW
 from jaxanova.kernels.reductions import total
 from jaxanova.numerics.linalg import whiten
@@ -91,10 +90,6 @@ class Moments(NamedTuple):
         return cls(summary.location[:, None], summary.variance[:, None, None])
 
 
-def _einsum(spec: str, *operands: Array) -> Array:
-    return jnp.einsum(spec, *operands, precision=lax.Precision.HIGHEST)
-
-
 def _by_cell(rows: Float[Array, "k measures"], moments: Moments) -> Float[Array, "k cells p"]:
     return cast(rows, moments.means).reshape(len(rows), *moments.means.shape[:2])
 
@@ -102,17 +97,17 @@ def _by_cell(rows: Float[Array, "k measures"], moments: Moments) -> Float[Array,
 def contrast_values(rows: Float[Array, "k measures"], moments: Moments) -> tuple[Array, Array]:
     """Each contrast's estimate and its variance, which is exactly 0 if it is all cancellation."""
     blocks = _by_cell(rows, moments)
-    estimate = _einsum("kjp,jp...->k...", blocks, moments.means)
-    variance = _einsum("kjpq,jpq...->k...", blocks[..., None] * blocks[:, :, None], moments.covariance)
+    estimate = einsum("kjp,jp...->k...", blocks, moments.means)
+    variance = einsum("kjpq,jpq...->k...", blocks[..., None] * blocks[:, :, None], moments.covariance)
     if blocks.shape[-1] == 1:
         return estimate, variance
-    return estimate, drop_noise(variance, _einsum("kjp,jpp...->k...", blocks**2, moments.covariance), 16)
+    return estimate, drop_noise(variance, einsum("kjp,jpp...->k...", blocks**2, moments.covariance), 16)
 
 
 def satterthwaite(rows: Float[Array, "k measures"], moments: Moments, kept: Array) -> Float[Array, " k"]:
     """The df of each contrast, where `kept` is the number of values behind each cell's estimates."""
     blocks = _by_cell(rows, moments)
-    shares = _einsum("kjp,jpq,kjq->kj", blocks, moments.covariance, blocks)
+    shares = einsum("kjp,jpq,kjq->kj", blocks, moments.covariance, blocks)
     return 1 / ((shares / positive_or_one(shares.sum(1, keepdims=True))) ** 2 / (kept - 1)).sum(1)
 
 
@@ -120,9 +115,9 @@ def johansen(hypothesis: Float[Array, "df measures"], moments: Moments, kept: Ar
     """T and A of Johansen (1980) for a full-rank hypothesis; NaN if its covariance is singular."""
     blocks = _by_cell(hypothesis, moments)
     estimate, variance = contrast_values(hypothesis, moments)
-    covariance = _einsum("kjp,jpq,ljq->kl", blocks, moments.covariance, blocks)
+    covariance = einsum("kjp,jpq,ljq->kl", blocks, moments.covariance, blocks)
     covariance = jnp.where((variance > 0).all(), covariance, jnp.nan)
     whitened = whiten(covariance, blocks.reshape(len(blocks), -1)).reshape(blocks.shape)
-    products = _einsum("jpq,kjq,kjr->jpr", moments.covariance, whitened, whitened)
-    traces = _einsum("jpq,jqp->j", products, products) + _einsum("jpp->j", products) ** 2
+    products = einsum("jpq,kjq,kjr->jpr", moments.covariance, whitened, whitened)
+    traces = einsum("jpq,jqp->j", products, products) + einsum("jpp->j", products) ** 2
     return (whiten(covariance, estimate[:, None]) ** 2).sum(), (traces / (kept - 1)).sum() / 2
