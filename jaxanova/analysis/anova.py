@@ -1,5 +1,6 @@
 """`anova`: do the groups or conditions differ?"""
 
+import dataclasses
 from typing import Any
 
 from jaxanova.analysis.omnibus import analyze
@@ -14,6 +15,7 @@ def anova(
     within: Any = None,
     subject: Any = None,
     *,
+    by: Any = None,
     method: Any = "auto",
     alpha: float = 0.05,
     n_resamples: int | None = None,
@@ -39,6 +41,9 @@ def anova(
         maps each repeated factor to the levels that their names spell.
     subject
         The column that says whose row it is.
+    by
+        One or more of the factors. The others are then tested at each of their levels (simple
+        effects), with p-values that are not adjusted for one another, and records gain `by`.
     method
         A name from `methods()` or a procedure. "auto" compares 10% trimmed means by the bootstrap
         Welch–James test, or by a Box-type test where cells are small, many or heavily tied.
@@ -74,4 +79,5 @@ def anova(
         exclude=exclude,
         grades=True,
     )
+    design = dataclasses.replace(design, layout=design.layout.split(by))
     return analyze("anova", design, method, alpha, n_resamples, seed, options)

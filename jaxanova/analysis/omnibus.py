@@ -9,6 +9,7 @@ from jaxanova.analysis.running import run
 from jaxanova.decisions.multiplicity import rejects
 from jaxanova.errors import InputError, listing
 from jaxanova.procedures.base import Procedure
+from jaxanova.procedures.limits import check_simple_effects
 from jaxanova.procedures.results import Result
 from jaxanova.reports import shapes, undefined
 from jaxanova.reports.omnibus import omnibus_report
@@ -27,6 +28,8 @@ def analyze(
     alternative: str | None = None,
 ) -> Report:
     analysis = plan(verb, design, method, alpha, n_resamples, seed, options | {"keep_null": True})
+    if design.layout.by:
+        check_simple_effects(analysis.procedure, len(design.layout.hypotheses()))
     if alternative and not (factor := design.layout.between[0]).ordered:
         raise InputError(
             f"A trend needs an order, and the labels of {factor.name} have none. "

@@ -1,5 +1,6 @@
 """`pairwise`: which levels differ, and by how much."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,9 @@ from jaxanova.analysis.running import run
 from jaxanova.decisions import multiplicity
 from jaxanova.decisions.layout import Family
 from jaxanova.errors import InputError, check_choice
-from jaxanova.procedures.base import Procedure
+from jaxanova.procedures.base import Procedure, check_sides
 from jaxanova.procedures.limits import MOST_PAIRED_GROUPS, check_comparisons
+from jaxanova.procedures.questions import SIDES, sided
 from jaxanova.procedures.results import Comparisons
 from jaxanova.reports.comparisons import comparisons_report
 from jaxanova.reports.report import Report
@@ -19,9 +21,11 @@ from jaxanova.reports.undefined import refuse_if_undefined
 from jaxanova.tables.design import Design, read_design
 
 
-def _compare(procedure: Procedure, design: Design, family: Family, alpha: float, seed: int) -> Comparisons:
+def _compare(
+    procedure: Procedure, design: Design, family: Family, alpha: float, seed: int, alternative: str
+) -> Comparisons:
     if len(design.layout.responses) == 1:
-        return run(procedure, "compare", design, seed, family.rows, alpha=float(alpha))
+        return run(procedure, "compare", design, seed, family.rows, alpha=float(alpha), **sided(alternative))
     # With several responses a comparison is an F test of them all, and has no single estimate.
     if len(family.rows) > MOST_PAIRED_GROUPS:
         raise InputError(
@@ -49,6 +53,8 @@ def pairwise(
     contrasts: Any = None,
     control: Any = None,
     effect: Any = None,
+    by: Any = None,
+    alternative: str = "two-sided",
     adjust: str | None = None,
     alpha: float = 0.05,
     n_resamples: int | None = None,
@@ -72,6 +78,12 @@ def pairwise(
     effect
         In a design with several factors, the one to compare, or an interaction such as "a:time".
         By default every effect is a family of its own, and `contrasts` run over all cells.
+    by
+        One or more of the factors. The others are then compared at each of their levels (simple
+        effects), and records gain `by`. An effect's comparisons at all those levels are one family.
+    alternative
+        "greater" tests whether a − b is above 0 and gives simultaneous lower bounds; "less" is the
+        reverse. Choose the side before you see the data.
     adjust
         "single-step" (as the intervals are), "holm", "hochberg", "rom", "bonferroni", "fdr_bh" or
         "none". It always starts from the unadjusted p-values. The default depends on the method.
@@ -80,6 +92,7 @@ def pairwise(
     heavily tied by Yuen's t with the studentized maximum modulus. Other arguments are as for `anova`.
     """
     check_choice("adjustment", adjust, (None, "single-step", *multiplicity.ADJUSTMENTS))
+    check_choice("alternative", alternative, SIDES)
     design = read_design(
         data,
         dv,
@@ -93,17 +106,21 @@ def pairwise(
         exclude=exclude,
         grades=True,
     )
+    design = dataclasses.replace(design, layout=design.layout.split(by))
     analysis = plan("pairwise", design, method, alpha, n_resamples, seed, options)
     procedure, families = analysis.procedure, design.layout.families(effect, contrasts, control)
     several, largest = len(design.layout.responses) > 1, max(len(family.rows) for family in families)
     if several and adjust == "single-step":
         raise InputError("Several responses have no single-step adjustment. Use 'hochberg' or 'holm'.")
+    if several and alternative != "two-sided":
+        raise InputError("A test of several responses has no direction. Give one outcome, or leave alternative out.")
+    check_sides(procedure, alternative)
     adjustment = adjust or ("hochberg" if several else procedure.adjustment)
     check_comparisons(procedure, largest)
     multiplicity.check_family(adjustment, largest)
 
     def compare(design: Design) -> list[Comparisons]:
-        return [_compare(procedure, design, family, alpha, seed) for family in families]
+        return [_compare(procedure, design, family, alpha, seed, alternative) for family in families]
 
     def adjusted(outcomes: list[Comparisons]) -> np.ndarray:
         return np.concatenate([multiplicity.decide(outcome, adjustment, alpha)[0] for outcome in outcomes])
@@ -112,4 +129,4 @@ def pairwise(
     refuse_if_undefined(analysis, np.concatenate([outcome.status for outcome in outcomes]), outcomes[0])
     degenerate = max(int(np.max(outcome.n_undefined)) for outcome in outcomes)
     floors = smallest_pvalues(analysis, adjusted(outcomes), degenerate, lambda other: adjusted(compare(other)))
-    return comparisons_report(analysis, families, outcomes, adjustment, floors)
+    return comparisons_report(analysis, families, outcomes, adjustment, floors, alternative)

@@ -139,7 +139,7 @@ def sample_size(
         return points[n]["rate"]
 
     trial = study(len(shifts) + _SMALLEST)
-    procedure, own_verb, _ = trial.resolved[0]
+    procedure, own_verb, *_ = trial.resolved[0]
     if own_verb in ("scale_test", "describe"):
         raise InputError(
             f"sample_size plans for differences in location, which {procedure.label} "

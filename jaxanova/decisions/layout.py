@@ -62,6 +62,16 @@ class Family(NamedTuple):
     effect: str
     rows: np.ndarray
     labels: list[tuple[Any, Any]]
+    # For simple effects, where each comparison is made.
+    slices: Sequence["Slice"] = ()
+
+
+class Slice(NamedTuple):
+    """One level of each `by` factor."""
+
+    label: Any
+    text: str  # such as "time = 2"
+    picks: dict[int, np.ndarray]  # for the position of each such factor, a row that picks the level
 
 
 def _side(coefficients: np.ndarray, levels: Sequence[Any]) -> Any:
@@ -120,6 +130,8 @@ class Layout:
     between: tuple[Factor, ...]
     within: tuple[Factor, ...] = ()
     responses: tuple[str, ...] = ("value",)
+    # The positions of the factors that are held at each level in turn, which makes the effects simple ones.
+    by: tuple[int, ...] = ()
 
     @property
     def factors(self) -> tuple[Factor, ...]:
@@ -154,10 +166,49 @@ class Layout:
             return list(factors[0].levels)
         return [name or "all" for name in _distinct_names(list(itertools.product(*(own.levels for own in factors))))]
 
+    def split(self, by: Any) -> "Layout":
+        """The layout whose effects are taken at each level of the factors named in `by`, if any."""
+        if by is None:
+            return self
+        names = [factor.name for factor in self.factors]
+        wanted = list(by) if isinstance(by, (list, tuple)) else [by]
+        for name in wanted:
+            if not isinstance(name, str | int) or str(name) not in names:
+                raise InputError(
+                    f"by names {name!r}, which is not a factor of this design ({listing(names)}). "
+                    "List it under between or within too."
+                )
+        places = tuple(dict.fromkeys(names.index(str(name)) for name in wanted))
+        if len(places) == len(names):
+            raise InputError(f"by leaves no factor to compare. Add one besides {listing(names)}, or leave by out.")
+        return dataclasses.replace(self, by=places)
+
+    @property
+    def by_names(self) -> str:
+        return " × ".join(self.factors[place].name for place in self.by)
+
+    @property
+    def compared(self) -> tuple[int, ...]:
+        """The positions of the factors that are not in `by`."""
+        return tuple(place for place in range(len(self.factors)) if place not in self.by)
+
+    def slices(self) -> list[Slice]:
+        """Without `by` there is one, which holds nothing fixed."""
+        held = [self.factors[place] for place in self.by]
+        codes = itertools.product(*(range(len(factor.levels)) for factor in held))
+        return [
+            Slice(
+                label,
+                ", ".join(f"{factor.name} = {factor.levels[code]}" for factor, code in zip(held, own, strict=True)),
+                {place: np.eye(self.shape[place])[[code]] for place, code in zip(self.by, own, strict=True)},
+            )
+            for label, own in zip(self.combinations(held), codes, strict=True)
+        ]
+
     def effects(self) -> dict[str, tuple[int, ...]]:
-        """Each main effect and interaction, with the positions of its factors."""
-        places = range(len(self.factors))
-        subsets = [subset for size in places for subset in itertools.combinations(places, size + 1)]
+        """Each main effect and interaction of the compared factors, with the positions of its factors."""
+        places = self.compared
+        subsets = [subset for size in range(len(places)) for subset in itertools.combinations(places, size + 1)]
         names = _distinct_names([[self.factors[place].name for place in subset] for subset in subsets])
         return dict(zip(names, subsets, strict=True))
 
@@ -165,8 +216,13 @@ class Layout:
         return np.kron(rows, np.eye(len(self.responses)))
 
     def hypotheses(self) -> dict[str, np.ndarray]:
+        """For each effect, and within that for each slice."""
         return {
-            name: self.over_responses(matrices.effect(self.shape, places)) for name, places in self.effects().items()
+            f"{name} at {own.text}" if self.by else name: self.over_responses(
+                matrices.effect(self.shape, places, own.picks)
+            )
+            for name, places in self.effects().items()
+            for own in self.slices()
         }
 
     def _places(self, effect: Any) -> tuple[int, ...]:
@@ -177,33 +233,43 @@ class Layout:
         for places in effects.values():
             if {self.factors[place].name for place in places} == wanted:
                 return places
+        if held := wanted & {self.factors[place].name for place in self.by}:
+            raise InputError(f"{listing(held)} cannot be both in effect and in by. Choose from {listing(effects)}.")
         raise unknown("effect", effect, effects)
 
     def families(self, effect: Any = None, contrasts: Any = None, control: Any = None) -> list[Family]:
-        """One family for `effect`, or by default one for each effect. The other factors are averaged over."""
+        """One family for `effect`, or by default one for each effect.
+
+        Its comparisons are repeated in each slice, and the remaining factors are averaged over.
+        """
         if contrasts is not None and control is not None:
             raise InputError("Give either contrasts or control, not both.")
         if effect is None and contrasts is None and control is None:
             return [self._pairs(places, None) for places in self.effects().values()]
-        places = tuple(range(len(self.factors))) if effect is None else self._places(effect)
+        places = self.compared if effect is None else self._places(effect)
         if contrasts is None:
             if control is not None and len(places) > 1:
                 raise InputError(
                     "Say which factor the control belongs to, with effect= one of "
-                    f"{listing(f.name for f in self.factors)}."
+                    f"{listing(self.factors[place].name for place in places)}."
                 )
             return [self._pairs(places, control)]
         chosen = [self.factors[place] for place in places]
         cells = Factor(":".join(factor.name for factor in chosen), tuple(self.combinations(chosen)))
         rows = _given_rows(contrasts, cells)
         self._check_count(len(rows), cells.name)
-        marginal = matrices.crossed(self.shape, {place: np.eye(self.shape[place]) for place in places})
-        return [
-            Family(cells.name, rows @ marginal, [(_side(row, cells.levels), _side(-row, cells.levels)) for row in rows])
-        ]
+        marginal = {place: np.eye(self.shape[place]) for place in places}
+        blocks = [rows @ matrices.crossed(self.shape, marginal | own.picks) for own in self.slices()]
+        labels = [(_side(row, cells.levels), _side(-row, cells.levels)) for row in rows]
+        return [self._family(cells.name, blocks, labels)]
 
-    @staticmethod
-    def _check_count(count: int, effect: str) -> None:
+    def _family(self, effect: str, blocks: list[np.ndarray], labels: list[tuple[Any, Any]]) -> Family:
+        """From the same comparisons in each slice."""
+        slices = [own for own in self.slices() for _ in labels] if self.by else []
+        return Family(effect, np.concatenate(blocks), labels * len(blocks), slices)
+
+    def _check_count(self, count: int, effect: str) -> None:
+        count *= math.prod(self.shape[place] for place in self.by)
         if count > MOST_COMPARISONS:
             raise InputError(
                 f"{effect} would need {count:,} comparisons; the limit is {MOST_COMPARISONS:,}. "
@@ -229,4 +295,4 @@ class Layout:
             )
             inner = " × ".join(f"({first} − {second})" for first, second in outer)
             labels.append((f"{inner} at {a}", f"{inner} at {b}") if outer else (a, b))
-        return Family(name, matrices.crossed(self.shape, chosen), labels)
+        return self._family(name, [matrices.crossed(self.shape, chosen | own.picks) for own in self.slices()], labels)

@@ -1,6 +1,7 @@
 """Pictures of analyses."""
 
 import itertools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -34,10 +35,11 @@ def groups(groups: list[Record], outcome: str, estimate: str) -> Figure:
     return figure
 
 
-def intervals(records: list[Record], title: str, axis: str) -> Figure:
+def intervals(records: list[Record], title: str, axis: str, places: Sequence[str] = (), null: float = 0) -> Figure:
+    """`places` end the labels of simple effects, and `null` is the value of no effect."""
     figure, (ax,) = canvas(7.5, 1.9 + 0.3 * len(records))
     finite = [
-        0.0,
+        null,
         *(
             value
             for record in records
@@ -49,10 +51,10 @@ def intervals(records: list[Record], title: str, axis: str) -> Figure:
     left, right, entries = min(finite) - margin, max(finite) + margin, {}
     for place, record in enumerate(records):
         low, high = record["ci_low"], record["ci_high"]
-        clear = low is not None and (low > 0 or high < 0)
+        clear = low is not None and (low > null or high < null)
         color = RED if clear else BLUE
         if low is not None:
-            (entries["excludes 0" if clear else "includes 0"],) = ax.plot(
+            (entries[f"{'excludes' if clear else 'includes'} {null:g}"],) = ax.plot(
                 [max(low, left), min(high, right)], [place, place], color=color
             )
             for limit, edge, arrow in ((low, left, "<"), (high, right, ">")):
@@ -64,10 +66,10 @@ def intervals(records: list[Record], title: str, axis: str) -> Figure:
     def side(label: Any) -> str:
         return f"[{text(label, 50)}]" if any(sign in str(label) for sign in "+−") else text(label, 50)
 
-    ax.axvline(0, color=GRAY, linewidth=1, zorder=0)
-    ax.set_yticks(
-        range(len(records)), [" − ".join(side(r[end]) for end in "ab" if r[end] is not None) for r in records]
-    )
+    ax.axvline(null, color=GRAY, linewidth=1, zorder=0)
+    labels = [" − ".join(side(r[end]) for end in "ab" if r[end] is not None) for r in records]
+    ends = itertools.zip_longest(labels, places, fillvalue="")
+    ax.set_yticks(range(len(records)), [label + text(place, 50) for label, place in ends])
     ax.set(xlim=(left, right), ylim=(len(records) - 0.5, -0.5), title=text(title, 60), xlabel=text(axis, 55))
     if entries:
         legend(figure, entries)

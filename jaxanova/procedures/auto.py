@@ -120,5 +120,11 @@ class Auto(Resampling):
         ranks = [len(rows) for rows in hypotheses]
         return self._choose("anova", data, lambda method: method.effects(data, hypotheses, key=key), ranks)
 
-    def _compare(self, data: Data, key: PRNGKeyArray, contrasts: Array, alpha: float) -> Comparisons:
-        return self._choose("pairwise", data, lambda method: method.compare(data, contrasts, key=key, alpha=alpha))
+    def _compare(
+        self, data: Data, key: PRNGKeyArray, contrasts: Array, alpha: float, alternative: str = "two-sided"
+    ) -> Comparisons:
+        return self._choose(
+            "pairwise",
+            data,
+            lambda method: method.compare(data, contrasts, key=key, alpha=alpha, alternative=alternative),
+        )

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import inspect
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar, Self, TypeVar
 
@@ -104,6 +105,11 @@ class Procedure(Described, Limited, Module):
         """Whether it runs code outside JAX, and so is best called on concrete data."""
         return False
 
+    @property
+    def has_one_sided(self) -> bool:
+        """Whether its comparisons can be one-sided, which they can if the methods behind them take `alternative`."""
+        return takes_alternative(self.compare, self._compare)
+
     def for_verb(self, verb: str) -> Self:
         """This procedure with the settings that it takes from a verb."""
         return self
@@ -128,15 +134,22 @@ class Procedure(Described, Limited, Module):
         return self._answer(Trend(alternative), groups, key)
 
     def compare(
-        self, groups: Any, contrasts: ArrayLike | None = None, *, key: PRNGKeyArray | None = None, alpha: float = 0.05
+        self,
+        groups: Any,
+        contrasts: ArrayLike | None = None,
+        *,
+        key: PRNGKeyArray | None = None,
+        alpha: float = 0.05,
+        alternative: str = "two-sided",
     ) -> Comparisons:
         """Estimate and test the rows of `contrasts`; by default all pairs, first minus second.
 
         `groups` holds a vector per group, or a subjects × measures matrix per between-subjects cell.
+        With `alternative` "greater" or "less", the tests are one-sided and the other limit is infinite.
         """
         groups = _as_arrays(groups)
         rows = all_pairs(_measures(groups)) if contrasts is None else contrasts
-        return self._answer(Contrasts(rows, alpha), groups, key)
+        return self._answer(Contrasts(rows, alpha, alternative), groups, key)
 
     def effects(self, cells: Any, hypotheses: Sequence[ArrayLike], *, key: PRNGKeyArray | None = None) -> Result:
         """Test full-rank hypothesis matrices over the cells' measures, on common resamples.
@@ -162,6 +175,18 @@ class Procedure(Described, Limited, Module):
 
     def _effects(self, data: Any, key: PRNGKeyArray, hypotheses: tuple[Array, ...]) -> Result:
         raise NotImplementedError
+
+
+def takes_alternative(*functions: Callable[..., Any]) -> bool:
+    return all("alternative" in inspect.signature(function).parameters for function in functions)
+
+
+def check_sides(procedure: Procedure, alternative: str) -> None:
+    if alternative != "two-sided" and not procedure.has_one_sided:
+        raise InputError(
+            f"{procedure.label} has no one-sided comparisons. Leave alternative out, or use a method such as WJB20. "
+            "If the method is your own, give the code that makes its comparisons a parameter `alternative`."
+        )
 
 
 def resample_count(default: int) -> Any:
@@ -246,6 +271,8 @@ def checked(procedure: Procedure, question: Question, data: Any, key: PRNGKeyArr
             raise InputError(f"Contrasts need one row each and {_measures(data)} columns, not shape {rows.shape}.")
         if isinstance(rows, np.ndarray) and not np.all(np.abs(rows.sum(1)) < 1e-9 * np.abs(rows).sum(1)):
             raise InputError("The coefficients of each contrast must add up to 0, and not all be 0.")
+    if isinstance(question, Contrasts):
+        check_sides(procedure, question.alternative)
     designs = procedure.designs.get(question.verb or next(iter(procedure.designs)), ())
     needed = REPEATED if _is_repeated(data) else CROSSED[1:] if isinstance(question, Effects) else CROSSED
     if not set(designs) & set(needed):

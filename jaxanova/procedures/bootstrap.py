@@ -23,7 +23,7 @@ from jaxanova.numerics.settings import option
 from jaxanova.numerics.status import Status
 from jaxanova.procedures import wording
 from jaxanova.procedures.base import CROSSED, ONE_WAY, data_faults
-from jaxanova.procedures.families import bonferroni
+from jaxanova.procedures.families import bonferroni, open_ended
 from jaxanova.procedures.limits import check_projected_resamples
 from jaxanova.procedures.questions import Data
 from jaxanova.procedures.results import Comparisons, Faults, Result, comparisons, result, stack_results
@@ -190,16 +190,19 @@ class BootstrapTest(Staged[_Fit]):
         cloud = self._cloud(fit, resamples)
         return stack_results([self._distance_test(fit, *cloud, rows) for rows in hypotheses])
 
-    def evaluate_contrasts(self, fit: _Fit, resamples: Resamples, contrasts: Array, alpha: float) -> Comparisons:
+    def evaluate_contrasts(
+        self, fit: _Fit, resamples: Resamples, contrasts: Array, alpha: float, alternative: str = "two-sided"
+    ) -> Comparisons:
         (errors, unit), estimate = self._cloud(fit, resamples), matmul(contrasts, fit.relative)
         # An estimate that is NaN in a resample spoils only the contrasts that use it.
         spoiled = matmul(jnp.abs(contrasts), jnp.isnan(errors).astype(estimate.dtype)) > 0
         errors = jnp.where(spoiled, jnp.nan, matmul(contrasts, jnp.nan_to_num(errors)))
         resampled, slack = estimate[:, None] + errors, tie_tolerance(estimate.dtype) * unit
-        p = sign_pvalue(resampled, slack, self.pvalue_rule)
+        p = sign_pvalue(resampled, slack, self.pvalue_rule, alternative)
+        both_tails = alpha / len(contrasts) * (1 if alternative == "two-sided" else 2)
         return comparisons(
             estimate,
-            percentile_interval(resampled, alpha / len(contrasts)),
+            open_ended(*percentile_interval(resampled, both_tails), alternative),
             [*fit.faults, ((jnp.abs(errors) <= slack).all(1), Status.ZERO_SPREAD)],
             fit.estimates,
             statistic=estimate,

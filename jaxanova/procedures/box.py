@@ -100,8 +100,12 @@ class Box(Procedure):
             t, by_alternative(alternative, lambda sign: t_tail(sign * t, df)), fit.faults, fit.estimates, df1=df
         )
 
-    def _compare(self, data: Data, key: PRNGKeyArray, contrasts: Array, alpha: float) -> Comparisons:
+    def _compare(
+        self, data: Data, key: PRNGKeyArray, contrasts: Array, alpha: float, alternative: str = "two-sided"
+    ) -> Comparisons:
         fit, size = self._fit(data), len(contrasts)
         estimate, (error, df) = matmul(contrasts, fit.cells.means.ravel()), contrast_errors(contrasts, fit.cells)
         tail, critical = lambda t: modulus_tail(t, size, df), modulus_quantile(alpha, size, df)
-        return t_family(fit.unit * estimate, fit.unit * error, df, tail, critical, fit.faults, fit.estimates)
+        return t_family(
+            fit.unit * estimate, fit.unit * error, df, tail, critical, fit.faults, fit.estimates, alpha, alternative
+        )

@@ -72,7 +72,9 @@ class GamesHowell(OnMeans, PairsOnly):
         """Of the group means, and the df of each contrast."""
         return fit.observed.variance, satterthwaite(contrasts, Moments.from_summary(fit.observed), fit.kept)
 
-    def _compare(self, data: Groups, key: PRNGKeyArray, contrasts: Array, alpha: float) -> Comparisons:
+    def _compare(
+        self, data: Groups, key: PRNGKeyArray, contrasts: Array, alpha: float, alternative: str = "two-sided"
+    ) -> Comparisons:
         fit, groups = fit_groups(data), len(data)
         variances, df = self._variances(fit, contrasts)
         estimate, error = matmul(contrasts, fit.observed.location), jnp.sqrt(matmul(contrasts**2, variances))
@@ -81,7 +83,9 @@ class GamesHowell(OnMeans, PairsOnly):
             return lax.map(lambda pair: range_tail(_ROOT_TWO * pair[0], groups, pair[1]), jnp.broadcast_arrays(t, df))
 
         critical = lax.map(lambda df: range_quantile(alpha, groups, df), df) / _ROOT_TWO
-        return t_family(fit.unit * estimate, fit.unit * error, df, tail, critical, fit.faults, fit.estimates)
+        return t_family(
+            fit.unit * estimate, fit.unit * error, df, tail, critical, fit.faults, fit.estimates, alpha, alternative
+        )
 
 
 class TukeyKramer(GamesHowell):

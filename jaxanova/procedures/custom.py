@@ -23,10 +23,10 @@ from jaxanova.numerics.cells import sorted_columns
 from jaxanova.numerics.groups import Groups
 from jaxanova.numerics.settings import flag, one_of
 from jaxanova.numerics.status import Status
-from jaxanova.procedures.base import CROSSED, ONE_WAY, Procedure, checked, data_faults, prepared
+from jaxanova.procedures.base import CROSSED, ONE_WAY, Procedure, checked, data_faults, prepared, takes_alternative
 from jaxanova.procedures.families import bonferroni
 from jaxanova.procedures.limits import ByPairsOfGroups
-from jaxanova.procedures.questions import Contrasts, Data, Effects, Omnibus, Question, Trend
+from jaxanova.procedures.questions import Contrasts, Data, Effects, Omnibus, Question, Trend, sided
 from jaxanova.procedures.results import Comparisons, Result, comparisons, result
 from jaxanova.runtime import programs
 from jaxanova.runtime.user_code import arrays_of, note_call
@@ -60,16 +60,21 @@ def host_vectors(data: Data) -> list[np.ndarray]:
 
 
 def of_contrasts(numbers: Float[Any, "... pairs"], rows: Any, xp: ModuleType) -> Float[Any, "... contrasts"]:
-    """Each contrast's entry among those of all pairs; NaN if it involves more than two groups."""
+    """Each contrast's entry among those of all pairs; NaN if it involves more than two groups.
+
+    One-sided tests list all pairs again, in reverse, for the contrasts that subtract the earlier group.
+    """
     involved, groups = (rows != 0).astype("int32"), rows.shape[1]
     first, second = involved.argmax(1), groups - 1 - involved[:, ::-1].argmax(1)
     pair = first * (2 * groups - first - 1) // 2 + second - first - 1
+    if numbers.shape[-1] == groups * (groups - 1):
+        pair = xp.where(rows.argmax(1) == first, pair, pair + groups * (groups - 1) // 2)
     return xp.where(involved.sum(1) == 2, numbers[..., pair], xp.nan)
 
 
 def _shape(question: Question, groups: int) -> tuple[int, ...]:
     if isinstance(question, Contrasts):
-        return (groups * (groups - 1) // 2,)
+        return (groups * (groups - 1) // (2 if question.alternative == "two-sided" else 1),)
     return (len(question.hypotheses),) if isinstance(question, Effects) else ()
 
 
@@ -108,7 +113,7 @@ class CustomTest(ByPairsOfGroups, Procedure):
         position. It returns a p-value, or like SciPy's tests an object with a `pvalue` and a
         `statistic`; NaN means no result. With several factors it returns one for each effect, in
         the order of the report. `pairwise` calls it on each pair. If it has a parameter
-        `alternative`, `trend` passes that.
+        `alternative`, `trend` passes that, and so does a one-sided `pairwise`, as SciPy's "greater" or "less".
     name
         Its label in reports and studies. By default the function's name.
     host
@@ -136,6 +141,7 @@ class CustomTest(ByPairsOfGroups, Procedure):
     title = "Your own test"
     adjustment = "holm"
     has_intervals = False
+    has_simple_effects = False
 
     def __check_init__(self) -> None:
         if not callable(self.function) or isinstance(self.function, Procedure):
@@ -180,6 +186,10 @@ class CustomTest(ByPairsOfGroups, Procedure):
     def on_host(self) -> bool:
         return self.host
 
+    @property
+    def has_one_sided(self) -> bool:
+        return super().has_one_sided and takes_alternative(self.function)
+
     def _alternative(self, question: Question) -> dict[str, str]:
         if not isinstance(question, Trend):
             return {}
@@ -214,8 +224,9 @@ class CustomTest(ByPairsOfGroups, Procedure):
     def _numbers(self, question: Question, vectors: Sequence[Any], key: Any, xp: ModuleType) -> Any:
         if not isinstance(question, Contrasts):
             return self._call(vectors, key, _shape(question, len(vectors)), xp, **self._alternative(question))
-        pairs = itertools.combinations(vectors, 2)
-        return xp.stack([self._call([x.copy() for x in pair], key, (), xp) for pair in pairs], axis=-1)
+        pairs, named = list(itertools.combinations(vectors, 2)), sided(question.alternative)
+        pairs += [(second, first) for first, second in pairs] if named else []
+        return xp.stack([self._call([x.copy() for x in pair], key, (), xp, **named) for pair in pairs], axis=-1)
 
     def host_numbers(
         self, question: Question, vectors: Sequence[np.ndarray], key: np.ndarray | None
@@ -273,8 +284,10 @@ class CustomTest(ByPairsOfGroups, Procedure):
     def _trend(self, groups: Groups, key: PRNGKeyArray, alternative: str) -> Result:
         return self._compute(Trend(alternative), groups, key)
 
-    def _compare(self, data: Data, key: PRNGKeyArray, contrasts: Array, alpha: float) -> Comparisons:
-        return self._compute(Contrasts(contrasts, alpha), data, key)
+    def _compare(
+        self, data: Data, key: PRNGKeyArray, contrasts: Array, alpha: float, alternative: str = "two-sided"
+    ) -> Comparisons:
+        return self._compute(Contrasts(contrasts, alpha, alternative), data, key)
 
     def _effects(self, data: Data, key: PRNGKeyArray, hypotheses: tuple[Array, ...]) -> Result:
         return self._compute(Effects(hypotheses), data, key)

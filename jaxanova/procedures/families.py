@@ -1,13 +1,15 @@
 """Simultaneous inference on a family of studentized contrasts."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import Unpack
 
 import jax.numpy as jnp
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
 from jaxanova.numerics.groups import Groups
 from jaxanova.numerics.status import Status
+from jaxanova.numerics.studentized import modulus_quantile
 from jaxanova.numerics.tails import t_tail
 from jaxanova.procedures.base import ONE_WAY, Procedure
 from jaxanova.procedures.limits import ByPairsOfGroups
@@ -20,6 +22,45 @@ def bonferroni(p: Float[Array, " k"]) -> Float[Array, " k"]:
     return jnp.minimum(p * len(p), 1)
 
 
+def sign_of(alternative: str) -> int:
+    return -1 if alternative == "less" else 1
+
+
+def open_ended(low: Array, high: Array, alternative: str) -> tuple[Array, Array]:
+    """The limits, of which a one-sided alternative keeps only the one that can speak for it."""
+    unbounded = jnp.full_like(low, jnp.inf)
+    return -unbounded if alternative == "less" else low, unbounded if alternative == "greater" else high
+
+
+def _t_quantile(tail: float, df: Array) -> Array:
+    """The value that Student's t exceeds with the probability `tail`."""
+    if tail == 0.5:
+        return jnp.zeros_like(df)
+    return modulus_quantile(2 * tail, 1, df) if tail < 0.5 else -_t_quantile(1 - tail, df)
+
+
+def one_sided(
+    family: Comparisons, error: Array, alpha: float, alternative: str, df: ArrayLike | None = None
+) -> Comparisons:
+    """A two-sided family made one-sided. Its statistics are Student's t, or with an infinite `df` normal.
+
+    Contrasts may be negatively correlated, so the one-sided maximum of independent ones is no bound. Bonferroni's
+    rule is, and so is the two-sided family's own; the sharper one is used.
+    """
+    if alternative == "two-sided":
+        return family
+    ahead = sign_of(alternative) * family.statistic > 0
+    p = jnp.where(ahead, family.pvalue / 2, 1 - family.pvalue / 2)
+    df = family.df if df is None else jnp.asarray(df, p.dtype)
+    critical = jnp.minimum(family.critical, _t_quantile(alpha / len(p), df))
+    limits = open_ended(family.estimate - critical * error, family.estimate + critical * error, alternative)
+    low, high = (jnp.where(family.status == 0, limit, jnp.nan) for limit in limits)
+    single_step = jnp.minimum(bonferroni(p), jnp.where(ahead, family.pvalue_single_step, 1))
+    return dataclasses.replace(
+        family, ci_low=low, ci_high=high, critical=critical, pvalue=p, pvalue_single_step=single_step
+    )
+
+
 def t_family(
     estimate: Array,
     error: Array,
@@ -28,12 +69,14 @@ def t_family(
     critical: Array,
     faults: Faults,
     estimates: Array,
+    alpha: float = 0.05,
+    alternative: str = "two-sided",
     **shared: Unpack[Choice],
 ) -> Comparisons:
-    """`tail` and `critical` are those of the family's largest |t|."""
+    """`tail` and `critical` are those of the family's largest |t|. Only a one-sided `alternative` needs `alpha`."""
     t = estimate / error
     unadjusted = 2 * t_tail(jnp.abs(t), df)
-    return comparisons(
+    family = comparisons(
         estimate,
         (estimate - critical * error, estimate + critical * error),
         [*faults, (error == 0, Status.ZERO_SPREAD)],
@@ -46,6 +89,7 @@ def t_family(
         single_step=unadjusted if len(t) == 1 else jnp.maximum(tail(jnp.abs(t)), unadjusted),
         **shared,
     )
+    return one_sided(family, error, alpha, alternative)
 
 
 def bootstrap_t_family(
@@ -57,11 +101,20 @@ def bootstrap_t_family(
     faults: Faults,
     estimates: Array,
     equal_tailed: bool = False,
+    alternative: str = "two-sided",
     **shared: Unpack[Choice],
 ) -> Comparisons:
-    """By the largest |t*|, or by Bonferroni's rule on each tail. An undefined contrast stays out of the maximum."""
+    """By the largest |t*|, or by Bonferroni's rule on each tail. An undefined contrast stays out of the maximum.
+
+    A one-sided `alternative` looks at its own tail of t*, which skewness makes unlike the other.
+    """
     t, defined = estimate / error, (error > 0)[:, None]
-    if equal_tailed:
+    if alternative != "two-sided":
+        t_ahead, ahead = sign_of(alternative) * t, sign_of(alternative) * null
+        unadjusted, largest = pvalue(ahead, t_ahead, rule), jnp.where(defined, ahead, -jnp.inf).max(0)
+        above = below = critical_value(ahead, alpha / len(t)) if equal_tailed else critical_value(largest, alpha)
+        single_step = bonferroni(unadjusted) if equal_tailed else pvalue(largest, t_ahead, rule)
+    elif equal_tailed:
         above, below = (critical_value(sign * null, alpha / (2 * len(t))) for sign in (1, -1))
         unadjusted = doubled(pvalue(null, t, rule), pvalue(-null, -t, rule))
         single_step = bonferroni(unadjusted)
@@ -71,7 +124,7 @@ def bootstrap_t_family(
         unadjusted, single_step = pvalue(jnp.abs(null), jnp.abs(t), rule), pvalue(largest, jnp.abs(t), rule)
     return comparisons(
         estimate,
-        (estimate - above * error, estimate + below * error),
+        open_ended(estimate - above * error, estimate + below * error, alternative),
         [*faults, (error == 0, Status.ZERO_SPREAD)],
         estimates,
         statistic=t,

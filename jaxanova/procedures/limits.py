@@ -14,6 +14,7 @@ MOST_KEPT_STATISTICS = 100_000_000
 MOST_GROUPS = 1_000
 MOST_PAIRED_GROUPS = 100
 MOST_PROJECTED_RESAMPLES = 5_000
+MOST_SIMPLE_EFFECTS = 100
 
 
 class Limited:
@@ -25,6 +26,8 @@ class Limited:
     cpu_batch: ClassVar[int] = 128
     # How many times the usual work a resampled value takes, which decides whether optimizing the program pays.
     effort: ClassVar[int] = 1
+    # Whether `effects` tests the matrices that it is given, and not just the design's own effects.
+    has_simple_effects: ClassVar[bool] = True
 
 
 class ByPairsOfGroups(Limited):
@@ -43,6 +46,15 @@ def check_comparisons(procedure: "Procedure", count: int) -> None:
     if count * (procedure.resamples or 0) > MOST_KEPT_STATISTICS:
         raise InputError(
             f"{count:,} comparisons allow at most {MOST_KEPT_STATISTICS // count:,} resamples. Lower n_resamples."
+        )
+
+
+def check_simple_effects(procedure: "Procedure", count: int) -> None:
+    if not procedure.has_simple_effects:
+        raise InputError(f"{procedure.label} has no simple effects. Leave by out, and keep one level with select.")
+    if count > MOST_SIMPLE_EFFECTS:
+        raise InputError(
+            f"by would need {count:,} tests; the limit is {MOST_SIMPLE_EFFECTS}. Keep fewer levels with select."
         )
 
 

@@ -26,6 +26,8 @@ Data = Groups | Cells
 Matrix = ArrayLike | Sequence[Sequence[float]]
 
 ALTERNATIVES = ("increasing", "decreasing", "two-sided")
+# For a contrast: that it differs from 0, lies above it, or lies below it.
+SIDES = ("two-sided", "greater", "less")
 
 
 class Question(Module):
@@ -75,20 +77,26 @@ def _as_matrix(rows: Matrix) -> Array | np.ndarray:
     return rows if isinstance(rows, jax.Array) else np.asarray(rows, float)
 
 
+def sided(alternative: str) -> dict[str, str]:
+    """The keyword for a procedure's comparisons. One that is only two-sided need not take it."""
+    return {} if alternative == "two-sided" else {"alternative": alternative}
+
+
 class Contrasts(Question):
     rows: Any = eqx.field(converter=_as_matrix)
     alpha: float = option(0.05, True, check=functools.partial(check_between, low=0, high=1))
+    alternative: str = one_of(*SIDES, positional=True)
 
     verb = "pairwise"
 
     def ask(self, procedure: "Procedure", data: Data, key: PRNGKeyArray | None) -> Comparisons:
-        return procedure.compare(data, self.rows, key=key, alpha=self.alpha)
+        return procedure.compare(data, self.rows, key=key, alpha=self.alpha, **sided(self.alternative))
 
     def compute(self, procedure: "Procedure", data: Data, key: PRNGKeyArray) -> Comparisons:
-        return procedure._compare(data, key, self.rows, float(self.alpha))
+        return procedure._compare(data, key, self.rows, float(self.alpha), **sided(self.alternative))
 
     def evaluate(self, procedure: "Staged", fit: Any, resamples: Resamples | None) -> Comparisons:
-        return procedure.evaluate_contrasts(fit, resamples, self.rows, float(self.alpha))
+        return procedure.evaluate_contrasts(fit, resamples, self.rows, float(self.alpha), **sided(self.alternative))
 
 
 class Effects(Question):

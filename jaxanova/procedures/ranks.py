@@ -16,7 +16,7 @@ from jaxanova.numerics.studentized import normal_range_quantile, normal_range_ta
 from jaxanova.numerics.tails import chi2_tail
 from jaxanova.procedures import wording
 from jaxanova.procedures.base import ONE_WAY, by_alternative, data_faults
-from jaxanova.procedures.families import PairsOnly
+from jaxanova.procedures.families import PairsOnly, open_ended, sign_of
 from jaxanova.procedures.limits import ByPairsOfGroups
 from jaxanova.procedures.permuting import Permuting
 from jaxanova.procedures.results import Choice, Comparisons, Result, comparisons, result
@@ -62,9 +62,22 @@ class RankProcedure(Permuting):
             p = by_alternative(alternative, lambda sign: pvalue(sign * null, sign * z, self.pvalue_rule))
         return self._result(z, p, groups, details, null=null)
 
-    def _compare(self, data: Groups, key: PRNGKeyArray, contrasts: Array, alpha: float) -> Comparisons:
+    def _compare(
+        self, data: Groups, key: PRNGKeyArray, contrasts: Array, alpha: float, alternative: str = "two-sided"
+    ) -> Comparisons:
         family, shared = self._family(data)
+        # A contrast is a weighted sum of differences, each from a positive to a negative coefficient.
+        first, second = np.triu_indices(len(data), 1)
+        positive, negative = (
+            jnp.maximum(contrasts, 0),
+            jnp.maximum(-contrasts, 0) / jnp.maximum(contrasts, 0).sum(1, keepdims=True),
+        )
+        forward, backward = positive[:, first] * negative[:, second], positive[:, second] * negative[:, first]
         critical = normal_range_quantile(alpha, len(data), contrasts) / 2**0.5
+        # One-sided bounds take Bonferroni's rule over the differences in use, where that is sharper than the range.
+        in_use = jnp.stack([forward > 0, backward > 0]).any(1).sum().astype(contrasts.dtype)
+        if alternative != "two-sided":
+            critical = jnp.minimum(critical, -special.ndtri(alpha / in_use))
 
         def of_pair(first: tuple[Sample], second: tuple[Sample]) -> tuple[Array, Array]:
             centered, variance = ranks.score_pair(first[0], second[0], family)
@@ -73,13 +86,6 @@ class RankProcedure(Permuting):
             )
 
         pair_z, limits = data.map_pairs(of_pair)
-        # A contrast is a weighted sum of differences, each from a positive to a negative coefficient.
-        first, second = np.triu_indices(len(data), 1)
-        positive, negative = (
-            jnp.maximum(contrasts, 0),
-            jnp.maximum(-contrasts, 0) / jnp.maximum(contrasts, 0).sum(1, keepdims=True),
-        )
-        forward, backward = positive[:, first] * negative[:, second], positive[:, second] * negative[:, first]
 
         def combine(ahead: Array, behind: Array) -> Array:
             return (jnp.where(forward > 0, forward * ahead, 0) - jnp.where(backward > 0, backward * behind, 0)).sum(1)
@@ -88,15 +94,20 @@ class RankProcedure(Permuting):
         is_pair = (contrasts != 0).sum(1) == 2
         z = jnp.where(is_pair, combine(pair_z, pair_z) / positive.sum(1), jnp.nan)
         unadjusted = 2 * special.ndtr(-jnp.abs(z))
+        single_step = jnp.maximum(normal_range_tail(2**0.5 * jnp.abs(z), len(data)), unadjusted)
+        if alternative != "two-sided":
+            ahead = sign_of(alternative) * z
+            unadjusted = special.ndtr(-ahead)
+            single_step = jnp.minimum(in_use * unadjusted, jnp.where(ahead > 0, single_step, 1))
         return comparisons(
             combine(shift, shift),
-            (combine(low, high), combine(high, low)),
+            open_ended(combine(low, high), combine(high, low), alternative),
             [*data_faults(data), (jnp.isnan(combine(pair_z, pair_z)), Status.ZERO_SPREAD)],
             data.map(sorted_median),
             statistic=z,
             critical=critical,
             pvalue=unadjusted,
-            single_step=jnp.maximum(normal_range_tail(2**0.5 * jnp.abs(z), len(data)), unadjusted),
+            single_step=single_step,
             **shared,
         )
 

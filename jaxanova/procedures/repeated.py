@@ -73,7 +73,9 @@ class TrimmedDifferences(_Trimmed):
     def _test(self, groups: Cells, key: PRNGKeyArray) -> Result:
         return any_pair(self._compare(groups, key, jnp.asarray(all_pairs(groups[0].shape[1]), groups[0].dtype), 0.05))
 
-    def _compare(self, data: Cells, key: PRNGKeyArray, contrasts: Array, alpha: float) -> Comparisons:
+    def _compare(
+        self, data: Cells, key: PRNGKeyArray, contrasts: Array, alpha: float, alternative: str = "two-sided"
+    ) -> Comparisons:
         ((x, n),), trimming = with_sizes(data), self.estimands[0]
         scores = sorted_columns(matmul(x, contrasts.T), n).values
         start, stop = trimming.kept_range(Sample(scores, n))
@@ -93,4 +95,6 @@ class TrimmedDifferences(_Trimmed):
             modulus_quantile(alpha / len(contrasts), 1, df),
             [*data_faults(data), (df < 1, Status.TOO_FEW)],
             trimming.on_sorted(sorted_columns(x, n)),
+            alpha,
+            alternative,
         )

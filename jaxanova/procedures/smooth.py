@@ -193,10 +193,20 @@ class SmoothBootstrap(ByPairsOfGroups, Staged[_Fit]):
         p = by_alternative(alternative, lambda sign: pvalue(sign * reference, sign * observed, self.pvalue_rule))
         return self._result(observed, p, null, fit)
 
-    def evaluate_contrasts(self, fit: _Fit, resamples: Resamples, contrasts: Array, alpha: float) -> Comparisons:
+    def evaluate_contrasts(
+        self, fit: _Fit, resamples: Resamples, contrasts: Array, alpha: float, alternative: str = "two-sided"
+    ) -> Comparisons:
         location, variance = fit.observed
         estimate, error = fit.unit * matmul(contrasts, location), fit.unit * jnp.sqrt(matmul(contrasts**2, variance))
         null = self._null(_contrast_statistics, resamples, contrasts)
         return bootstrap_t_family(
-            estimate, error, null, alpha, self.pvalue_rule, fit.faults, fit.estimates, **fit.shared
+            estimate,
+            error,
+            null,
+            alpha,
+            self.pvalue_rule,
+            fit.faults,
+            fit.estimates,
+            alternative=alternative,
+            **fit.shared,
         )

@@ -9,8 +9,8 @@ from jaxtyping import Array, PRNGKeyArray
 from jaxanova.numerics.draws import Draws
 from jaxanova.numerics.groups import Groups
 from jaxanova.numerics.settings import same
-from jaxanova.procedures.base import Procedure, Resampling, checked, finished, prepared
-from jaxanova.procedures.questions import Data, Question
+from jaxanova.procedures.base import Procedure, Resampling, checked, finished, prepared, takes_alternative
+from jaxanova.procedures.questions import Data, Question, sided
 from jaxanova.procedures.results import Comparisons, Result
 from jaxanova.resampling.plans import Resamples
 
@@ -38,6 +38,11 @@ class Staged(Resampling, Generic[F]):
 
     evaluation_options: ClassVar[tuple[str, ...]] = ()
 
+    @property
+    def has_one_sided(self) -> bool:
+        staged = _inherits(self, Staged, "_compare")
+        return super().has_one_sided and (not staged or takes_alternative(self.evaluate_contrasts))
+
     def fit(self, data: Any) -> F:
         """Summarize `Groups`, or for repeated measures a tuple of subjects × measures matrices."""
         raise NotImplementedError
@@ -53,6 +58,7 @@ class Staged(Resampling, Generic[F]):
         raise NotImplementedError
 
     def evaluate_contrasts(self, fit: F, resamples: Any, contrasts: Array, alpha: float) -> Comparisons:
+        """Add a last parameter `alternative="two-sided"` to be asked for "greater" and "less" too."""
         raise NotImplementedError
 
     def evaluate_effects(self, fit: F, resamples: Any, hypotheses: tuple[Array, ...]) -> Result:
@@ -68,8 +74,10 @@ class Staged(Resampling, Generic[F]):
     def _trend(self, groups: Groups, key: PRNGKeyArray, alternative: str) -> Result:
         return self.evaluate_trend(*self._stages(groups, key), alternative)
 
-    def _compare(self, data: Data, key: PRNGKeyArray, contrasts: Array, alpha: float) -> Comparisons:
-        return self.evaluate_contrasts(*self._stages(data, key), contrasts, alpha)
+    def _compare(
+        self, data: Data, key: PRNGKeyArray, contrasts: Array, alpha: float, alternative: str = "two-sided"
+    ) -> Comparisons:
+        return self.evaluate_contrasts(*self._stages(data, key), contrasts, alpha, **sided(alternative))
 
     def _effects(self, data: Data, key: PRNGKeyArray, hypotheses: tuple[Array, ...]) -> Result:
         return self.evaluate_effects(*self._stages(data, key), hypotheses)

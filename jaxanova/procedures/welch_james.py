@@ -194,7 +194,9 @@ class WelchJames(Staged[_Fit]):
             [self._f_test(fit, *johansen(x, observed, kept), len(x), null, Status.SINGULAR) for x, null in tests]
         )
 
-    def evaluate_contrasts(self, fit: _Fit, resamples: Resamples | None, contrasts: Array, alpha: float) -> Comparisons:
+    def evaluate_contrasts(
+        self, fit: _Fit, resamples: Resamples | None, contrasts: Array, alpha: float, alternative: str = "two-sided"
+    ) -> Comparisons:
         observed, _, kept, n, unit, estimates, faults, _ = fit.summaries
 
         def values(summaries: Summary | list[Summary] | Moments) -> tuple[Array, Array]:
@@ -212,8 +214,8 @@ class WelchJames(Staged[_Fit]):
                 self.interval == "equal-tailed",
             )
             return bootstrap_t_family(
-                estimate, error, null, alpha, self.pvalue_rule, faults, estimates, by_tails, **fit.shared
+                estimate, error, null, alpha, self.pvalue_rule, faults, estimates, by_tails, alternative, **fit.shared
             )
         df = welch_james.satterthwaite(contrasts, as_moments(fit.data, observed), kept)
         tail, critical = lambda t: modulus_tail(t, size, df), modulus_quantile(alpha, size, df)
-        return t_family(estimate, error, df, tail, critical, faults, estimates, **fit.shared)
+        return t_family(estimate, error, df, tail, critical, faults, estimates, alpha, alternative, **fit.shared)

@@ -1,16 +1,20 @@
 """The report of one test per effect."""
 
+import itertools
+
 import numpy as np
 from jaxtyping import Float
 
+from jaxanova.decisions.layout import Layout
 from jaxanova.decisions.multiplicity import rejects
 from jaxanova.errors import listing
 from jaxanova.procedures import wording as texts
 from jaxanova.procedures.results import Result
 from jaxanova.reports import undefined, wording
 from jaxanova.reports.cautions import cautions, few_values_for_welch_james
+from jaxanova.reports.comparisons import results_table
 from jaxanova.reports.report import Report
-from jaxanova.reports.tables import Record, Table, plain, show
+from jaxanova.reports.tables import Record, plain, show
 from jaxanova.reports.wording import Analysis, joined, p_text
 from jaxanova.tables.labels import natural_key
 
@@ -31,6 +35,7 @@ def _records(analysis: Analysis, outcome: Result, floors: np.ndarray) -> list[Re
     return [
         {
             "effect": effect,
+            **({"by": own.label} if design.layout.by else {}),
             "method": procedure.label,
             **{name: columns[name][row] for name in _FIELDS},
             "reject": bool(rejects(np.atleast_1d(outcome.pvalue)[row], alpha)),
@@ -39,11 +44,11 @@ def _records(analysis: Analysis, outcome: Result, floors: np.ndarray) -> list[Re
             "n_undefined": columns["n_undefined"][row],
             **shared,
         }
-        for row, effect in enumerate(design.layout.effects())
+        for row, (effect, own) in enumerate(itertools.product(design.layout.effects(), design.layout.slices()))
     ]
 
 
-def _reading_of_several(subject: str, unable: str, records: list[Record]) -> str:
+def _reading_of_several(subject: str, unable: str, records: list[Record], layout: Layout) -> str:
     def effects(reject: bool, can_reject: bool) -> str:
         tested = [
             r for r in records if r["pvalue"] is not None and (r["reject"], r["can_reject"]) == (reject, can_reject)
@@ -57,6 +62,11 @@ def _reading_of_several(subject: str, unable: str, records: list[Record]) -> str
     }
     first, *rest = (f"{clause.format(named)}." for clause, named in clauses.items() if named)
     last = "Each effect averages equally over the other factors, and the p-values are not adjusted for one another."
+    if layout.by:
+        last = (
+            "The p-values are not adjusted for one another. An effect at one level and none at another does not show "
+            "that the two differ: the interaction tests that."
+        )
     return " ".join([f"In {subject}, {first}", *(text[0].upper() + text[1:] for text in rest), last])
 
 
@@ -136,16 +146,20 @@ def omnibus_report(
         facts["Subjects flagged as outliers"] = listing(records[0]["outliers"], 50) or "none"
     subject = f"the {wording.subject(analysis, outcome)}" + f" of {design.outcome}" * (design.outcome != "value")
     unable = undefined.inability(floors, analysis.alpha)
-    results = Table(records, ["effect", "statistic", "V", "JT", "df1", "df2", "pvalue", "reject"], ["effect"])
+    results = results_table(
+        records, ["effect", "by", "statistic", "V", "JT", "df1", "df2", "pvalue", "reject"], design.layout
+    )
+    # Sentences and pictures name a simple effect in full.
+    named = [record | {"effect": name} for record, name in zip(records, design.layout.hypotheses(), strict=True)]
     return Report(
         f"{_TITLES[verb]}: {design.outcome} by {' × '.join(factor.name for factor in design.layout.factors)}",
-        _reading_of_several(subject, unable, records)
+        _reading_of_several(subject, unable, named, design.layout)
         if len(records) > 1
         else _reading(analysis, subject, unable, records[0], rows, alternative),
         facts,
-        _warnings(analysis, outcome, records, floors) + warnings,
+        _warnings(analysis, outcome, named, floors) + warnings,
         procedure.citation,
         records,
         [wording.group_table(rows, procedure, outcome), results],
-        _pictures(analysis, outcome, records, rows),
+        _pictures(analysis, outcome, named, rows),
     )

@@ -54,11 +54,17 @@ def doubled(lower: Array, upper: Array) -> Float[Array, "..."]:
     return jnp.minimum(2 * jnp.minimum(lower, upper), 1)
 
 
-def sign_pvalue(resampled: Float[Array, "... resamples"], slack: Array, rule: str) -> Float[Array, "..."]:
-    """Twice the smaller share of estimates on one side of 0. Those within `slack` of it count half, a NaN in full."""
+def sign_pvalue(
+    resampled: Float[Array, "... resamples"], slack: Array, rule: str, alternative: str = "two-sided"
+) -> Float[Array, "..."]:
+    """Twice the smaller share of estimates on one side of 0. Those within `slack` of it count half, a NaN in full.
+
+    For the `alternative` "greater" it is the share below 0, and for "less" that above.
+    """
     tied = cast(jnp.abs(resampled) <= slack, resampled).sum(-1) / 2
     below, above = (cast(~(side >= -slack), resampled).sum(-1) + tied for side in (resampled, -resampled))
-    return doubled(*(from_count(side, resampled.shape[-1], rule, resampled) for side in (below, above)))
+    greater, less = (from_count(side, resampled.shape[-1], rule, resampled) for side in (below, above))
+    return doubled(greater, less) if alternative == "two-sided" else greater if alternative == "greater" else less
 
 
 def critical_value(null: Float[Array, "... resamples"], alpha: float) -> Float[Array, "..."]:

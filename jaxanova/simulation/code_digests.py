@@ -86,7 +86,7 @@ def _population_programs(study: Study, dtype: str) -> dict[str, list[str]]:
 def _locations(study: Study) -> Iterable[Any]:
     """These come from host code too: a population's `quantile` and `mean`, and a method's `estimands`."""
     for condition in study.conditions:
-        for procedure, verb, _ in study.resolved:
+        for procedure, verb, *_ in study.resolved:
             yield placement(study, condition, procedure, float).centers
             yield true_values(study, condition, procedure) if verb in ("pairwise", "describe") else ()
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxanova.decisions.multiplicity import decide, rejects
+from jaxanova.procedures.families import sign_of
 from jaxanova.simulation.centering import true_values
 from jaxanova.simulation.conditions import Condition
 from jaxanova.simulation.replication import block_size
@@ -47,10 +48,17 @@ def needed(verb: str, outcome: Any) -> Any:
     return Test(outcome.pvalue, outcome.status, outcome.choice)
 
 
+def _departure(method: Method, truth: np.ndarray) -> np.ndarray:
+    """How far contrasts lie from their null hypotheses. A one-sided null holds all values on the other side."""
+    one_sided = method.verb == "pairwise" and method.side != "two-sided"
+    return sign_of(method.side) * truth if one_sided else np.abs(truth)
+
+
 def rows_of(study: Study, condition: Condition) -> list[dict[str, Any]]:
     """What identifies each row of the summary, and what else is known of it before any replication."""
-    layout, rows = condition.layout, []
+    rows = []
     for method in study.resolved:
+        layout = condition.layout.split(method.by)
         shared = {
             "method": method.label,
             "verb": method.verb,
@@ -62,6 +70,9 @@ def rows_of(study: Study, condition: Condition) -> list[dict[str, Any]]:
             continue
         if method.verb == "pairwise" and not method.procedure.has_intervals:
             shared["intervals"] = False
+        if method.verb == "pairwise":
+            shared |= {"by": layout.by_names} if layout.by else {}
+            shared |= {} if method.side == "two-sided" else {"alternative": method.side}
         effects = (
             {family.effect: family.rows for family in study.families(layout)}
             if method.verb == "pairwise"
@@ -69,7 +80,7 @@ def rows_of(study: Study, condition: Condition) -> list[dict[str, Any]]:
         )
         for effect, hypothesis in effects.items():
             moved = condition.scales if method.verb == "scale_test" else condition.shifts
-            null = np.all(np.abs(hypothesis @ moved) <= 1e-12 * np.abs(moved).max())
+            null = np.all(_departure(method, hypothesis @ moved) <= 1e-12 * np.abs(moved).max())
             rows += [
                 shared | {"effect": effect, "alpha": alpha, "measure": "level" if null else "power"}
                 for alpha in study.alphas
@@ -112,16 +123,17 @@ def _tally_tests(study: Study, method: Method, test: Test) -> list[Tally]:
 def _tally_intervals(study: Study, condition: Condition, method: Method, families: list[Intervals]) -> list[Tally]:
     values, block, tallies = true_values(study, condition, method.procedure), block_size(study, method.procedure), []
     slack = 1e-9 * max(*condition.scales, np.abs(values).max())
-    for found, family in zip(families, study.families(condition.layout), strict=True):
+    for found, family in zip(families, study.families(condition.layout.split(method.by)), strict=True):
         truth = (values @ family.rows.T)[np.minimum(found.choice, len(values) - 1)]
-        defined, null = (found.status == 0).all(1), np.abs(truth) <= slack
+        defined, null = (found.status == 0).all(1), _departure(method, truth) <= slack
         rejected = decide(found, study.adjust or method.procedure.adjustment, study.alphas[0])[1] & defined[:, None]
         length = (found.ci_high - found.ci_low).mean(1)
+        limit = {"greater": found.ci_low.mean(1), "less": found.ci_high.mean(1)}.get(method.side, length)
         counts = {
             "rejections": rejected.any(1),
             "false_rejections": (rejected & null).any(1),
             "covered": ((found.ci_low <= truth + slack) & (truth - slack <= found.ci_high)).all(1) & defined,
-            "unbounded": np.isinf(length) & defined,
+            "unbounded": np.isinf(limit) & defined,
         }
         detected = (rejected & ~null).sum(1) / np.maximum((~null).sum(1), 1)
         means = _sums("length", length, defined & np.isfinite(length), block) | _sums(
@@ -216,7 +228,9 @@ def summarize(row: dict[str, Any], sums: Tally) -> dict[str, Any]:
     """A row's measures, each with its Monte Carlo error. They are over the replications that had a result."""
     n = sums["replications"] - sums["undefined"]
     record: dict[str, Any] = {
-        name: row[name] for name in ("method", "effect", "group", "alpha", "measure") if name in row
+        name: row[name]
+        for name in ("method", "effect", "by", "alternative", "group", "alpha", "measure")
+        if name in row
     }
     counts = {"replications": sums["replications"], "undefined": sums["undefined"]}
     if row["verb"] == "describe":

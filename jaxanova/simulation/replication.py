@@ -48,6 +48,7 @@ class Task(NamedTuple):
 
     @classmethod
     def of(cls, study: Study, method: Method, layout: Layout, dtype: DTypeLike) -> "Task":
+        layout = layout.split(method.by)
         if method.verb == "pairwise":
             return cls(method, tuple(family.rows.astype(dtype) for family in study.families(layout)), study.alphas[0])
         hypotheses = layout.hypotheses().values() if method.verb == "anova" and layout.kind != "one-way" else ()
@@ -55,7 +56,7 @@ class Task(NamedTuple):
 
     def questions(self) -> list[Question]:
         if self.method.verb == "pairwise":
-            return [Contrasts(rows, self.alpha) for rows in self.matrices]
+            return [Contrasts(rows, self.alpha, self.method.side) for rows in self.matrices]
         if self.method.verb == "trend":
             return [Trend(self.method.alternative)]
         return [Effects(self.matrices) if self.matrices else Omnibus()]

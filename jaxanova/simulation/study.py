@@ -15,16 +15,17 @@ from jaxanova.decisions.multiplicity import ADJUSTMENTS
 from jaxanova.errors import InputError, check_between, check_choice, check_whole, unknown
 from jaxanova.estimators.named import as_estimator
 from jaxanova.procedures import catalog
-from jaxanova.procedures.base import Procedure
+from jaxanova.procedures.base import Procedure, check_sides
 from jaxanova.procedures.estimation import Estimation
-from jaxanova.procedures.limits import MOST_RESAMPLES, check_comparisons, check_size
-from jaxanova.procedures.questions import ALTERNATIVES
+from jaxanova.procedures.limits import MOST_RESAMPLES, check_comparisons, check_simple_effects, check_size
+from jaxanova.procedures.questions import ALTERNATIVES, SIDES
 from jaxanova.procedures.repeated import TrimmedDifferences
 from jaxanova.resampling.pvalues import RULES
 from jaxanova.simulation.conditions import KEYS, Condition, expand
 
 VERBS = ("anova", "pairwise", "trend", "scale_test", "describe")
 CENTERS = ("estimand", "median", "mean", "none", "selected")
+_ALTERNATIVES = tuple(dict.fromkeys(ALTERNATIVES + SIDES))
 MOST_REPLICATIONS = 1_000_000_000
 MOST_METHODS = 500
 MOST_FILE_BYTES = 5_000_000
@@ -36,10 +37,25 @@ class Method(NamedTuple):
     procedure: Procedure
     verb: str
     alternative: str = "increasing"
+    by: Any = None
+
+    @property
+    def side(self) -> str:
+        """The alternative of its comparisons."""
+        return self.alternative if self.alternative in SIDES else "two-sided"
 
     @property
     def label(self) -> str:
         return self.procedure.label
+
+
+def _check_alternative(alternative: str, verbs: Sequence[str], where: str) -> None:
+    takers = [verb for verb, known in (("trend", ALTERNATIVES), ("pairwise", SIDES)) if alternative in known]
+    if alternative != "increasing" and not set(takers) & set(verbs):
+        raise InputError(
+            f'alternative applies to trends ("increasing", "decreasing") and comparisons ("greater", "less"). '
+            f'For "{alternative}", add verb = "{takers[0]}"{where}; or remove it.'
+        )
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
@@ -65,6 +81,7 @@ class Study:
     effect: str | None = None
     contrasts: Any = None
     control: int | None = None
+    by: str | Sequence[str] | None = None
     pvalue_rule: str | None = None
     plans: str = "shared"
     dtype: str | None = None
@@ -92,7 +109,7 @@ class Study:
         for name, choices in {
             "center": CENTERS,
             "verb": (None, *VERBS),
-            "alternative": ALTERNATIVES,
+            "alternative": _ALTERNATIVES,
             "adjust": (None, "single-step", *ADJUSTMENTS),
             "pvalue_rule": (None, *RULES),
             "plans": ("shared", "independent"),
@@ -108,8 +125,7 @@ class Study:
             raise InputError(f'{pairwise_keys[0]} applies to comparisons only. Add verb = "pairwise", or remove it.')
         if len(self.alphas) > 1 and any(method.verb in ("pairwise", "describe") for method in self.resolved):
             raise InputError("Only tests take several alphas. For comparisons or estimators, give one number.")
-        if self.alternative != "increasing" and not any(method.verb == "trend" for method in self.resolved):
-            raise InputError('alternative applies to trends only. Add verb = "trend", or remove it.')
+        _check_alternative(self.alternative, [method.verb for method in self.resolved], "")
         shapes = dict.fromkeys((condition.layout, condition.sizes) for condition in self.conditions)
         for method in self.resolved:
             for layout, sizes in shapes:
@@ -126,7 +142,13 @@ class Study:
             raise InputError(
                 f"{method.label} needs at least {fewest} subjects here, not {min(sizes)}. Raise design.sizes."
             )
+        if method.by is not None and method.verb not in ("anova", "pairwise"):
+            raise InputError(f"by applies to anova and pairwise, and {method.label} runs {method.verb}. Remove it.")
+        layout = layout.split(method.by)
+        if method.verb == "anova" and layout.by:
+            check_simple_effects(method.procedure, len(layout.hypotheses()))
         if method.verb == "pairwise":
+            check_sides(method.procedure, method.side)
             check_comparisons(method.procedure, max(len(family.rows) for family in self.families(layout)))
 
     def _check_exchangeable(self, method: Method) -> None:
@@ -148,18 +170,19 @@ class Study:
                 if isinstance(named, str)
                 else getattr(named, "__name__", estimator.quantity)
             )
-            return Method(Estimation(estimator=estimator, name=name), "describe")
+            return Method(Estimation(estimator=estimator, name=name), "describe", by=self.by)
         settings = dict(given) if isinstance(given, dict) else {}
         verb, alternative = settings.pop("verb", self.verb), settings.pop("alternative", self.alternative)
         check_choice("verb", verb, (None, *VERBS[:-1]))
-        check_choice("alternative", alternative, ALTERNATIVES)
+        check_choice("alternative", alternative, _ALTERNATIVES)
+        by = settings.pop("by", self.by)
         method = catalog.with_default_resamples(catalog.as_procedure(settings or given), self.n_resamples)
         if self.pvalue_rule and "pvalue_rule" not in settings:
             method = catalog.as_procedure(method, pvalue_rule=self.pvalue_rule)
         verb = verb or next(iter(method.designs))
-        if alternative != self.alternative and verb != "trend":
-            raise InputError(f'alternative applies to trends only. Add verb = "trend" to {method.label}, or remove it.')
-        return Method(method.for_verb(verb), verb, alternative)
+        if alternative != self.alternative or verb == "trend":
+            _check_alternative(alternative, [verb], f" to {method.label}")
+        return Method(method.for_verb(verb), verb, alternative, tuple(by) if isinstance(by, list) else by)
 
     @functools.cached_property
     def alphas(self) -> list[float]:

@@ -29,6 +29,8 @@ def crossed(shape: Sequence[int], chosen: dict[int, np.ndarray]) -> Float[np.nda
     return functools.reduce(np.kron, parts)
 
 
-def effect(shape: Sequence[int], factors: Collection[int]) -> Float[np.ndarray, "df cells"]:
-    """The full-rank hypothesis of a main effect or an interaction."""
-    return crossed(shape, {factor: independent(shape[factor]) for factor in factors})
+def effect(
+    shape: Sequence[int], factors: Collection[int], held: dict[int, np.ndarray] | None = None
+) -> Float[np.ndarray, "df cells"]:
+    """The full-rank hypothesis of a main effect or an interaction, at the levels that the rows in `held` pick."""
+    return crossed(shape, {factor: independent(shape[factor]) for factor in factors} | (held or {}))
