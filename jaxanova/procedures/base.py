@@ -232,11 +232,14 @@ class WithinOnly(Procedure):
             raise InputError(f"{self.label} needs a subjects × conditions matrix, or vectors of one length.")
         return (groups,)
 
-    def _effects(self, data: Cells, key: PRNGKeyArray, hypotheses: tuple[Array, ...]) -> Result:
+    def _check_effects(self, data: Cells, hypotheses: tuple[Array, ...]) -> None:
         if len(data) > 1 or [len(rows) for rows in hypotheses] != [data[0].shape[1] - 1]:
             raise InputError(
                 f"{self.label} tests only that all conditions of one group are equal. Call it on the matrix."
             )
+
+    def _effects(self, data: Cells, key: PRNGKeyArray, hypotheses: tuple[Array, ...]) -> Result:
+        self._check_effects(data, hypotheses)
         return stack_results([self._test(data, key)])
 
 

@@ -1,30 +1,49 @@
 """Within-groups tests with a robust multivariate location (Wilcox & Hayes 2016)."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int, PRNGKeyArray
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jaxanova.errors import InputError
-from jaxanova.estimators.multivariate.base import Fit, MultivariateEstimator, median_of
+from jaxanova.estimators.multivariate.base import Basis, MultivariateEstimator, median_of
 from jaxanova.estimators.multivariate.named import SETTINGS, as_multivariate
 from jaxanova.estimators.multivariate.projection import flag_outliers
 from jaxanova.kernels.arrays import cast, matmul, positive_or_one, take, tie_tolerance
 from jaxanova.kernels.projections import take_rows
-from jaxanova.numerics.draws import Draws, draw_indices, map_resamples
+from jaxanova.numerics.draws import Draws, draw_indices
 from jaxanova.numerics.settings import one_of
 from jaxanova.numerics.status import Status
 from jaxanova.procedures import wording
-from jaxanova.procedures.base import Resampling, WithinOnly, data_faults, resample_count
+from jaxanova.procedures.base import WithinOnly, data_faults, resample_count
 from jaxanova.procedures.limits import ByPairsOfSubjects, check_projected_resamples
 from jaxanova.procedures.questions import Cells
-from jaxanova.procedures.results import Result, result
+from jaxanova.procedures.results import Result, result, stack_results
+from jaxanova.procedures.stages import Staged
+from jaxanova.resampling.plans import Resamples
 from jaxanova.resampling.pvalues import pvalue, sign_pvalue
 from jaxanova.statistics.contrasts import all_pairs
 from jaxanova.statistics.depth import Mahalanobis, Projection
 
 
-class MultivariateTest(ByPairsOfSubjects, WithinOnly, Resampling):
+class _Refits(NamedTuple):
+    center: Float[Array, "columns resamples"]
+    degenerate: Bool[Array, " resamples"]
+
+
+class _Fit(NamedTuple):
+    cells: Cells
+    values: Float[Array, "n columns"]  # the measures or their differences, less the origin
+    origin: Float[Array, ""]
+    basis: Basis
+    resample: Callable[[Draws], _Refits]
+    cost: int
+
+
+class MultivariateTest(ByPairsOfSubjects, Staged[_Fit], WithinOnly):
     """Tests that a multivariate location is the same under every condition, by resampling subjects.
 
     `statistic` is "q", "grand-mean", "projection" (D-P) or "mahalanobis" (D-M). `form` is
@@ -40,6 +59,7 @@ class MultivariateTest(ByPairsOfSubjects, WithinOnly, Resampling):
 
     wording = wording.MULTIVARIATE
     estimator_options = SETTINGS
+    evaluation_options = ("statistic",)
 
     def __check_init__(self) -> None:
         if self.statistic == "projection":
@@ -70,29 +90,33 @@ class MultivariateTest(ByPairsOfSubjects, WithinOnly, Resampling):
         # The differences from the first condition determine all the others.
         return Mahalanobis()(-center[: conditions - 1], errors[: conditions - 1])
 
-    def on_resamples(
-        self, x: Float[Array, "n p"], key: PRNGKeyArray, indices: Int[Array, "resamples n"] | None = None
-    ) -> Result:
-        """The test itself. `indices` replaces the random resamples, to compare with other software."""
+    def fit(self, data: Cells, indices: Int[Array, "resamples n"] | None = None) -> _Fit:
+        x = data[0]
         n, conditions = x.shape
         if n < 3:
             raise InputError(f"{self.label} needs at least three subjects, not {n}.")
-        data, basis, medians = x, None, median_of(x)
+        values, basis = x, None
         if self.form == "scores":
             first, second = np.triu_indices(conditions, 1)
-            data, basis = x[:, first] - x[:, second], -all_pairs(conditions)[:, 1:]
-        origin = medians[0] * int(self.estimator.equivariant and self.form == "marginal")
-        data -= origin
-        fit = self.estimator.fit(data, key, basis)
+            values, basis = x[:, first] - x[:, second], -all_pairs(conditions)[:, 1:]
+        origin = median_of(x)[0] * int(self.estimator.equivariant and self.form == "marginal")
+        values -= origin
 
-        def refit(draws: Draws) -> Fit:
+        def refit(draws: Draws) -> _Refits:
             rows = draw_indices(draws, 0, n, n) if indices is None else take(indices, draws.numbers).T
-            return self.estimator.fit_many(take_rows(data, rows), key, basis)
+            found = self.estimator.fit_many(take_rows(values, rows), draws.key, basis)
+            return _Refits(found.center, found.degenerate)
 
-        refits = map_resamples(refit, key, self.n_resamples, 4 * self.estimator.cost(*data.shape))
-        errors = refits.center - fit.center[:, None]
+        return _Fit(data, values, origin, basis, refit, 4 * self.estimator.cost(*values.shape))
+
+    def evaluate(self, fit: _Fit, resamples: Resamples[_Refits]) -> Result:
+        x, data, origin, basis = fit.cells[0], fit.values, fit.origin, fit.basis
+        conditions = x.shape[1]
+        # An estimator with random starts uses the same ones on the sample and on every resample.
+        found, refits = self.estimator.fit(data, resamples.key, basis), resamples.map(lambda refits: refits)
+        errors = refits.center - found.center[:, None]
         unit = positive_or_one(median_of(jnp.abs(data - median_of(data))).max())
-        observed, null = self._distances(fit.center / unit, errors / unit, conditions)
+        observed, null = self._distances(found.center / unit, errors / unit, conditions)
         p, flat = (
             pvalue(null, observed, self.pvalue_rule),
             jnp.isnan(observed) | (null <= tie_tolerance(x.dtype) ** 2).all(),
@@ -104,10 +128,10 @@ class MultivariateTest(ByPairsOfSubjects, WithinOnly, Resampling):
             observed, null = observed * unit**2, null * unit**2
         # Estimators that flag no rows of their own report the projection outliers.
         details = {
-            "outliers": ~fit.kept if self.estimator.flags_outliers else flag_outliers(data, "sqrt_mad")[0],
-            "fallback": fit.degenerate,
+            "outliers": ~found.kept if self.estimator.flags_outliers else flag_outliers(data, "sqrt_mad")[0],
+            "fallback": found.degenerate,
         }
-        estimates = origin + fit.center if self.form == "marginal" else self.estimator.fit(x, key).center
+        estimates = origin + found.center if self.form == "marginal" else self.estimator.fit(x, resamples.key).center
         faults = [*data_faults((x,), self.fewest_subjects(conditions)), (flat, Status.SINGULAR)]
         return result(
             observed,
@@ -119,5 +143,13 @@ class MultivariateTest(ByPairsOfSubjects, WithinOnly, Resampling):
             details=details,
         )
 
-    def _test(self, groups: Cells, key: PRNGKeyArray) -> Result:
-        return self.on_resamples(groups[0], key)
+    def evaluate_effects(self, fit: _Fit, resamples: Resamples[_Refits], hypotheses: tuple[Array, ...]) -> Result:
+        self._check_effects(fit.cells, hypotheses)
+        return stack_results([self.evaluate(fit, resamples)])
+
+    def on_resamples(
+        self, x: Float[Array, "n p"], key: PRNGKeyArray, indices: Int[Array, "resamples n"] | None = None
+    ) -> Result:
+        """The test itself. `indices` replaces the random resamples, to compare with other software."""
+        fit = self.fit((x,), indices)
+        return self.evaluate(fit, Resamples(fit.resample, key, self.n_resamples, fit.cost))

@@ -87,7 +87,8 @@ def _inherits(procedure: Procedure, base: type, *methods: str) -> bool:
     return all(getattr(type(procedure), name) is getattr(base, name) for name in methods)
 
 
-def _fit_settings(procedure: Staged) -> list[object]:
+def fit_settings(procedure: Staged) -> list[object]:
+    """Procedures for which these are the same can share a fit."""
     ignored = ("name", "n_resamples", "pvalue_rule", "keep_null", "resamples_given", *procedure.evaluation_options)
     names = [field.name for field in dataclasses.fields(procedure) if field.name not in ignored]
     return [type(procedure), *(getattr(procedure, name) for name in names)]
@@ -112,7 +113,7 @@ def answer_all(asked: Sequence[tuple[Procedure, Question]], data: Any, key: PRNG
             procedure, Staged, "_test", "_trend", "_compare", "_effects"
         ):
             return finished(procedure, question.compute(procedure, data, key))
-        fit = shared(settings := _fit_settings(procedure), lambda: procedure.fit(data))
+        fit = shared(settings := fit_settings(procedure), lambda: procedure.fit(data))
         resamples = shared((settings, procedure.resamples), lambda: procedure.resample(fit, key))
         return finished(procedure, question.evaluate(procedure, fit, resamples))
 

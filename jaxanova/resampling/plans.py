@@ -27,14 +27,24 @@ class Resamples(Generic[T]):
     """
 
     def __init__(self, resample: Callable[[Draws], T], key: PRNGKeyArray, count: int, cost: int) -> None:
-        self._resample, self._key, self._count, self._cost = resample, key, count, cost
+        self._resample, self.key, self._count, self._cost = resample, key, count, cost
         self._drawn = resample(all_draws(key, count)) if in_one_batch(count, cost) else None
 
     def map(self, statistic: Callable[[T], U], cost: int = 0) -> U:
         """The statistic of every resample, along a last axis. `cost` is what it adds to that of a resample."""
         if self._drawn is not None and in_one_batch(self._count, self._cost + cost):
             return statistic(self._drawn)
-        return map_resamples(lambda draws: statistic(self._resample(draws)), self._key, self._count, self._cost + cost)
+        return map_resamples(lambda draws: statistic(self._resample(draws)), self.key, self._count, self._cost + cost)
+
+
+class Drawn(Resamples[T]):
+    """Resamples whose values are at hand."""
+
+    def __init__(self, values: T, key: PRNGKeyArray) -> None:
+        self._values, self.key = values, key
+
+    def map(self, statistic: Callable[[T], U], cost: int = 0) -> U:
+        return statistic(self._values)
 
 
 def row_counts(draws: Draws, stream: ArrayLike, sample: Sample) -> Float[Array, "rows resamples"]:
