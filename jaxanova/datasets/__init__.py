@@ -44,14 +44,43 @@ _ABOUT = {
 
 
 class Dataset(dict[str, np.ndarray]):
-    """Values by group, with a `description`, a `source`, and the names `dv` and `between` of its long form."""
+    """A dict of values by group, which every verb takes as its data.
+
+    Parameters
+    ----------
+    groups
+        An array for each label.
+    dv, between
+        The names of the two columns of its long form.
+    description, source
+        What was measured, and where it was printed.
+
+    Examples
+    --------
+    >>> import jaxanova as ja
+    >>> rats = ja.datasets.load("rats")
+    >>> rats.dv, rats.between
+    ('cocaine', 'treatment')
+    """
 
     def __init__(self, groups: Mapping[str, np.ndarray], dv: str, between: str, description: str, source: str) -> None:
         super().__init__(groups)
         self.dv, self.between, self.description, self.source = dv, between, description, source
 
     def to_columns(self) -> dict[str, list[Any]]:
-        """The long form, ready for a DataFrame."""
+        """The long form, ready for a DataFrame.
+
+        Returns
+        -------
+        dict
+            A list of labels under `between`, and one of values under `dv`.
+
+        Examples
+        --------
+        >>> import jaxanova as ja
+        >>> {name: column[:2] for name, column in ja.datasets.load("rats").to_columns().items()}
+        {'treatment': ['chronic 5', 'chronic 5'], 'cocaine': [140.0, 180.0]}
+        """
         return {
             self.between: [label for label, x in self.items() for _ in x],
             self.dv: np.concatenate(list(self.values())).tolist(),
@@ -59,12 +88,41 @@ class Dataset(dict[str, np.ndarray]):
 
 
 def names() -> list[str]:
-    """The names that `load` takes."""
+    """The bundled data sets.
+
+    Returns
+    -------
+    list of str
+        The names that `load` takes.
+
+    Examples
+    --------
+    >>> import jaxanova as ja
+    >>> ja.datasets.names()
+    ['rats', 'lung-standard', 'lung-test', 'gravity', 'skin-resistance', 'appendix-2002']
+    """
     return list(_ABOUT)
 
 
 def load(name: str) -> Dataset:
-    """One of the data sets in `names()`, with its groups in the paper's order."""
+    """Load one of the papers' data sets.
+
+    Parameters
+    ----------
+    name
+        One of `names()`.
+
+    Returns
+    -------
+    Dataset
+        Its groups, in the paper's order. Its `source` gives the reference.
+
+    Examples
+    --------
+    >>> import jaxanova as ja
+    >>> {tumor: len(days) for tumor, days in ja.datasets.load("lung-standard").items()}
+    {'squamous': 15, 'small': 30, 'adeno': 9, 'large': 15}
+    """
     if name not in names():
         raise unknown("data set", name, _ABOUT)
     (between, dv), *rows = csv.reader(

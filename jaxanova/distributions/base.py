@@ -72,12 +72,49 @@ class Distribution:
 
     A subclass gives `sample`, in JAX, and a `name`. A NumPy `quantile` and a `mean` make its
     locations exact; without them they are estimated from about a million draws.
+
+    Examples
+    --------
+    >>> import jax
+    >>> import numpy as np
+    >>> from jaxanova import distributions, estimators
+    >>> class Logistic(distributions.Distribution):
+    ...     name, mean = "logistic", 0.0
+    ...
+    ...     def sample(self, key, shape, dtype=float):
+    ...         return jax.random.logistic(key, shape, dtype)
+    ...
+    ...     def quantile(self, u):
+    ...         return np.log(u / (1 - u))
+    >>> round(distributions.population_location(Logistic(), estimators.Quantile(0.75)), 4)  # log 3
+    1.0986
     """
 
     name: ClassVar[str] = "population"
 
     def sample(self, key: PRNGKeyArray, shape: Shape, dtype: DTypeLike = float) -> Float[Array, "..."]:
-        """Independent draws. This works under `jit` and `vmap`."""
+        """Draw independent values. This works under `jit` and `vmap`.
+
+        Parameters
+        ----------
+        key
+            A JAX random key.
+        shape, dtype
+            Those of the result.
+
+        Returns
+        -------
+        Array
+            The draws.
+
+        Examples
+        --------
+        >>> import jax
+        >>> from jaxanova import distributions
+        >>> draws = distributions.Exponential().sample(jax.random.key(0), (10_000,))
+        >>> print(f"{draws.mean():.1f}")
+        1.0
+        """
         shape = tuple(map(int, shape))
         return _sample(self._sampling(), key, shape, jnp.result_type(dtype))
 
@@ -140,7 +177,21 @@ class ByInversion(Distribution):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Empirical(ByInversion):
-    """The values of a sample, each equally likely. With `smooth`, draws fill the gaps and so do not tie."""
+    """The values of a sample, each equally likely.
+
+    Parameters
+    ----------
+    values
+        Finite numbers.
+    smooth
+        Whether draws fill the gaps between the values, and so do not tie. The mean stays the same.
+
+    Examples
+    --------
+    >>> from jaxanova import distributions
+    >>> [float(distributions.Empirical([1, 2, 4, 9], smooth).quantile(0.5)) for smooth in (False, True)]
+    [4.0, 3.0]
+    """
 
     name = "empirical"
     values: Any

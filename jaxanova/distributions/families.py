@@ -27,7 +27,14 @@ def _normal(u: Any, xp: ModuleType) -> Any:
 
 @dataclasses.dataclass(frozen=True)
 class Normal(ByInversion):
-    """The standard normal."""
+    """The standard normal.
+
+    Examples
+    --------
+    >>> from jaxanova import distributions
+    >>> print(f"{distributions.Normal().quantile(0.975):.2f}")
+    1.96
+    """
 
     name = "normal"
     mean = 0.0
@@ -42,7 +49,26 @@ class Normal(ByInversion):
 
 @dataclasses.dataclass(frozen=True)
 class GAndH(ByInversion):
-    """Tukey's (e^{gZ} − 1) / g · e^{hZ²/2}: g skews it and h lengthens its tails."""
+    """Tukey's g-and-h: (exp(gZ) − 1) / g · exp(hZ² / 2) for a standard normal Z. Its median is 0.
+
+    Parameters
+    ----------
+    g
+        The skewness, positive for a long right tail.
+    h
+        The weight of both tails. From 1 on there is no mean.
+
+    References
+    ----------
+    - Hoaglin (1985), Summarizing shape numerically: the g-and-h distributions, in Exploring Data Tables, Trends, and
+      Shapes, 461–513.
+
+    Examples
+    --------
+    >>> from jaxanova import distributions
+    >>> print(distributions.GAndH(g=0.5).quantile([0.025, 0.975]).round(2))
+    [-1.25  3.33]
+    """
 
     name = "g-and-h"
     g: float = 0.0
@@ -67,7 +93,19 @@ class GAndH(ByInversion):
 
 @dataclasses.dataclass(frozen=True)
 class Lognormal(ByInversion):
-    """exp(sigma · Z)."""
+    """The lognormal with median 1: exp(sigma · Z).
+
+    Parameters
+    ----------
+    sigma
+        The standard deviation of its logarithm.
+
+    Examples
+    --------
+    >>> from jaxanova import distributions
+    >>> round(distributions.Lognormal().mean, 3)
+    1.649
+    """
 
     name = "lognormal"
     sigma: float = 1.0
@@ -86,7 +124,14 @@ class Lognormal(ByInversion):
 
 @dataclasses.dataclass(frozen=True)
 class Exponential(ByInversion):
-    """With mean 1."""
+    """The exponential with mean 1.
+
+    Examples
+    --------
+    >>> from jaxanova import distributions
+    >>> print(f"{distributions.Exponential().quantile(0.5):.3f}")  # log 2
+    0.693
+    """
 
     name = "exponential"
     mean = 1.0
@@ -98,7 +143,19 @@ class Exponential(ByInversion):
 
 @dataclasses.dataclass(frozen=True)
 class Weibull(ByInversion):
-    """With scale 1."""
+    """The Weibull with scale 1.
+
+    Parameters
+    ----------
+    shape
+        1 gives the exponential, and less a longer right tail.
+
+    Examples
+    --------
+    >>> from jaxanova import distributions
+    >>> distributions.Weibull(0.5).mean
+    2.0
+    """
 
     name = "weibull"
     shape: float = 1.0
@@ -117,7 +174,19 @@ class Weibull(ByInversion):
 
 @dataclasses.dataclass(frozen=True)
 class Uniform(ByInversion):
-    """Between `low` and `high`."""
+    """The uniform on an interval.
+
+    Parameters
+    ----------
+    low, high
+        Its ends.
+
+    Examples
+    --------
+    >>> from jaxanova import distributions
+    >>> float(distributions.Uniform(-1, 1).quantile(0.75))
+    0.5
+    """
 
     name = "uniform"
     low: float = 0.0
@@ -142,7 +211,18 @@ class Uniform(ByInversion):
 
 @dataclasses.dataclass(frozen=True)
 class Angular(ByInversion):
-    """arcsin(√U) − π/4: light-tailed."""
+    """A light-tailed population on (−π/4, π/4): arcsin(√U) − π/4 for a uniform U.
+
+    References
+    ----------
+    - Hill, Padmanabhan & Puri (1988), Adaptive nonparametric procedures and applications, Applied Statistics 37.
+
+    Examples
+    --------
+    >>> from jaxanova import distributions
+    >>> print(f"{distributions.Angular().quantile(0.75):.4f}")  # π / 12
+    0.2618
+    """
 
     name = "angular"
     mean = 0.0
@@ -154,7 +234,14 @@ class Angular(ByInversion):
 
 @dataclasses.dataclass(frozen=True)
 class Laplace(ByInversion):
-    """With scale 1."""
+    """The double exponential with scale 1, and so with variance 2.
+
+    Examples
+    --------
+    >>> from jaxanova import distributions
+    >>> print(f"{distributions.Laplace().quantile(0.75):.3f}")  # log 2
+    0.693
+    """
 
     name = "laplace"
     mean = 0.0
@@ -166,7 +253,14 @@ class Laplace(ByInversion):
 
 @dataclasses.dataclass(frozen=True)
 class Cauchy(ByInversion):
-    """The standard Cauchy."""
+    """The standard Cauchy, which has no mean.
+
+    Examples
+    --------
+    >>> from jaxanova import distributions
+    >>> print(f"{distributions.Cauchy().quantile(0.975):.1f}", distributions.Cauchy().mean)
+    12.7 nan
+    """
 
     name = "cauchy"
     mean = math.nan
@@ -178,7 +272,19 @@ class Cauchy(ByInversion):
 
 @dataclasses.dataclass(frozen=True)
 class Poisson(ByInversion):
-    """Counts, for studies with ties."""
+    """Counts, for studies with ties.
+
+    Parameters
+    ----------
+    rate
+        The mean, up to 10,000.
+
+    Examples
+    --------
+    >>> from jaxanova import distributions
+    >>> distributions.Poisson(2).quantile([0.1, 0.5, 0.9]).tolist()
+    [0.0, 2.0, 4.0]
+    """
 
     name = "poisson"
     rate: float = 1.0
@@ -245,7 +351,19 @@ def _mixture(slots: Slots, edges: list[Array], parts: list[Sampling]) -> Array:
 
 @dataclasses.dataclass(frozen=True)
 class Gamma(Distribution):
-    """With scale 1."""
+    """The gamma with scale 1.
+
+    Parameters
+    ----------
+    shape
+        Also its mean and its variance. Its skewness is 2 / √shape.
+
+    Examples
+    --------
+    >>> from jaxanova import distributions
+    >>> print(f"{distributions.Gamma(2).quantile(0.5):.3f}")
+    1.678
+    """
 
     name = "gamma"
     shape: float = 1.0
@@ -266,7 +384,19 @@ class Gamma(Distribution):
 
 @dataclasses.dataclass(frozen=True)
 class ChiSquare(Distribution):
-    """χ² with `df` degrees of freedom."""
+    """The χ² distribution.
+
+    Parameters
+    ----------
+    df
+        Its degrees of freedom, which are also its mean.
+
+    Examples
+    --------
+    >>> from jaxanova import distributions
+    >>> print(f"{distributions.ChiSquare(3).quantile(0.95):.2f}")
+    7.81
+    """
 
     name = "chi-square"
     df: float = 3.0
@@ -287,7 +417,19 @@ class ChiSquare(Distribution):
 
 @dataclasses.dataclass(frozen=True)
 class StudentT(Distribution):
-    """Student's t with `df` degrees of freedom."""
+    """Student's t.
+
+    Parameters
+    ----------
+    df
+        Its degrees of freedom. Up to 2 it has no finite variance, and up to 1 no mean.
+
+    Examples
+    --------
+    >>> from jaxanova import distributions
+    >>> print(f"{distributions.StudentT(3).quantile(0.975):.2f}")
+    3.18
+    """
 
     name = "t"
     df: float = 3.0
@@ -308,7 +450,19 @@ class StudentT(Distribution):
 
 @dataclasses.dataclass(frozen=True)
 class Beta(Distribution):
-    """On (0, 1)."""
+    """The beta distribution on (0, 1).
+
+    Parameters
+    ----------
+    a, b
+        Its shapes. It is skewed to the right if a < b.
+
+    Examples
+    --------
+    >>> from jaxanova import distributions
+    >>> distributions.Beta(1, 3).mean
+    0.25
+    """
 
     name = "beta"
     a: float = 1.0
@@ -331,7 +485,23 @@ class Beta(Distribution):
 
 @dataclasses.dataclass(frozen=True)
 class ContaminatedNormal(Distribution):
-    """A standard normal, with the share `share` of values from a normal of standard deviation `sd`."""
+    """A standard normal, some of whose values come from a wider one.
+
+    Parameters
+    ----------
+    share
+        The probability that a value is from the wider normal.
+    sd
+        That normal's standard deviation.
+
+    Examples
+    --------
+    Its quartile is close to the normal's 0.67, but its tail is not:
+
+    >>> from jaxanova import distributions
+    >>> print(distributions.ContaminatedNormal().quantile([0.75, 0.999]).round(2))
+    [0.74 9.31]
+    """
 
     name = "contaminated-normal"
     mean = 0.0
@@ -355,7 +525,21 @@ class ContaminatedNormal(Distribution):
 
 @dataclasses.dataclass(frozen=True)
 class Mixture(Distribution):
-    """Each value comes from one of the `components`, chosen with the given `weights`."""
+    """A population each of whose values comes from one of several others.
+
+    Parameters
+    ----------
+    components
+        Up to 20 populations, ours or SciPy's.
+    weights
+        The probability of each. They add up to 1.
+
+    Examples
+    --------
+    >>> from jaxanova import distributions
+    >>> distributions.Mixture([distributions.Normal(), distributions.ChiSquare(4)], [0.75, 0.25]).mean
+    1.0
+    """
 
     name = "mixture"
     components: Sequence[Distribution]

@@ -89,9 +89,28 @@ locate = user_code.remembered(4096)(location)
 
 
 def population_location(distribution: object, estimator: object) -> float:
-    """The value in the population that `estimator` (a name, a module or a function) estimates.
+    """The value in a population that an estimator estimates. A study removes it to make a null hypothesis true.
 
     Trimmed means, quantiles and MOM come from the quantile function. Any other estimator is
     applied to 65,537 evenly spaced quantiles.
+
+    Parameters
+    ----------
+    distribution
+        A population as a study takes it: a name, a dict, a `Distribution`, a sampler or one of SciPy's.
+    estimator
+        A name, a module of `jaxanova.estimators`, or a JAX function of a vector.
+
+    Returns
+    -------
+    float
+        The location.
+
+    Examples
+    --------
+    >>> from jaxanova import distributions
+    >>> names = ["median", "trimmed-mean", "mean"]
+    >>> [round(distributions.population_location("lognormal", name), 3) for name in names]
+    [1.0, 1.111, 1.649]
     """
     return locate(as_distribution(distribution), as_estimator(estimator))

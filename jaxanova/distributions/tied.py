@@ -16,7 +16,21 @@ from jaxanova.errors import check_between, check_whole
 
 @dataclasses.dataclass(frozen=True)
 class Ratings(ByInversion):
-    """Whole numbers from 1 to `levels`: a normal of mean `center` and standard deviation `spread`, rounded."""
+    """Answers on a rating scale: a normal, rounded to a whole number from 1 to `levels`.
+
+    Parameters
+    ----------
+    levels
+        The number of points on the scale.
+    center, spread
+        The mean and the standard deviation of the normal.
+
+    Examples
+    --------
+    >>> from jaxanova import distributions
+    >>> distributions.Ratings(center=4.6).quantile([0.1, 0.25, 0.5]).tolist()  # piled at the top
+    [3.0, 4.0, 5.0]
+    """
 
     name = "ratings"
     levels: int = 5
@@ -43,7 +57,21 @@ class Ratings(ByInversion):
 
 @dataclasses.dataclass(frozen=True)
 class Binary(ByInversion):
-    """1 with probability `p`, and otherwise 0."""
+    """Yes-or-no answers, as 1 and 0.
+
+    Parameters
+    ----------
+    p
+        The probability of 1.
+
+    Examples
+    --------
+    A 20% trimmed mean does not see events that are rarer than that:
+
+    >>> from jaxanova import distributions
+    >>> distributions.population_location(distributions.Binary(0.1), "trimmed-mean")
+    0.0
+    """
 
     name = "binary"
     p: float = 0.5
@@ -62,7 +90,21 @@ class Binary(ByInversion):
 
 @dataclasses.dataclass(frozen=True)
 class ZeroInflated(ByInversion):
-    """0 with probability `share`, and otherwise exp(sigma · Z)."""
+    """Amounts that are often 0, and otherwise lognormal.
+
+    Parameters
+    ----------
+    share
+        The probability of 0.
+    sigma
+        The standard deviation of the logarithm of the others.
+
+    Examples
+    --------
+    >>> from jaxanova import distributions
+    >>> distributions.ZeroInflated(0.5).quantile([0.25, 0.75]).tolist()
+    [0.0, 1.0]
+    """
 
     name = "zero-inflated"
     share: float = 0.5

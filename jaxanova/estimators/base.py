@@ -33,6 +33,15 @@ class Estimator(Module):
 
     A subclass implements `estimate`. Its fields may be arrays, which are then traced, so that
     `jax.grad` and `jax.vmap` reach them. For more speed it can implement `on_sorted` in its place.
+
+    Examples
+    --------
+    >>> from jaxanova import estimators
+    >>> class Midrange(estimators.Estimator):
+    ...     def estimate(self, x):
+    ...         return (x[0] + x[-1]) / 2  # x arrives sorted
+    >>> float(Midrange()([4, 100, 1, 3, 2]))
+    50.5
     """
 
     # Whether `on_sorted` reads only the first `size` values, so that one program serves many sizes.
@@ -82,6 +91,16 @@ class LinearEstimator(Estimator):
     """A weighted sum of order statistics, which resamples by a matrix product.
 
     A subclass implements `weight_up_to`. `LEstimator` builds one from a weight function.
+
+    Examples
+    --------
+    >>> import jax.numpy as jnp
+    >>> from jaxanova import estimators
+    >>> class MeanWithoutLargest(estimators.LinearEstimator):
+    ...     def weight_up_to(self, rank, sample):
+    ...         return jnp.minimum(rank, sample.size - 1).astype(sample.values.dtype)
+    >>> float(MeanWithoutLargest()([1, 2, 3, 4, 100]))
+    2.5
     """
 
     accepts_padding = equivariant = True

@@ -16,7 +16,28 @@ from jaxanova.numerics.settings import Scalar, share, times_count
 
 
 class InterpolatedTrimmedMean(LinearEstimator):
-    """A trimmed mean that cuts exactly trim × n values, counting the two at the edges in part."""
+    """A trimmed mean that cuts exactly trim × n values, counting the two at the edges in part.
+
+    Unlike `TrimmedMean`, it is continuous in `trim`, which can therefore be learned by gradient.
+
+    Parameters
+    ----------
+    trim
+        The share cut from each tail, from 0 up to but not including 0.5.
+
+    References
+    ----------
+    - Babu, Padmanabhan & Puri (1999), Robust one-way ANOVA under possibly non-regular conditions, Biometrical Journal
+      41, 321–339.
+
+    Examples
+    --------
+    Half of the 1 and half of the 100 are cut:
+
+    >>> from jaxanova import estimators
+    >>> print(f"{estimators.InterpolatedTrimmedMean(0.1)([1, 2, 3, 4, 100]):.3f}")
+    14.875
+    """
 
     trim: Scalar = share(0.15, positional=True)
 

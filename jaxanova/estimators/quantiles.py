@@ -45,7 +45,14 @@ def sorted_median_error(sample: Sample) -> Float[Array, "*batch"]:
 
 
 class Median(LinearEstimator):
-    """The sample median."""
+    """The sample median.
+
+    Examples
+    --------
+    >>> from jaxanova import estimators
+    >>> float(estimators.Median()([1, 2, 3, 4, 100]))
+    3.0
+    """
 
     @property
     def quantity(self) -> str:
@@ -59,7 +66,23 @@ class Median(LinearEstimator):
 
 
 class Quantile(LinearEstimator):
-    """The sample quantile with linear interpolation: NumPy's default, and R's type 7."""
+    """The sample quantile with linear interpolation: NumPy's default, and R's type 7.
+
+    Parameters
+    ----------
+    quantile
+        The probability, strictly between 0 and 1.
+
+    References
+    ----------
+    - Hyndman & Fan (1996), The American Statistician 50, 361–365.
+
+    Examples
+    --------
+    >>> from jaxanova import estimators
+    >>> float(estimators.Quantile(0.375)([1, 2, 3, 4, 100]))
+    2.5
+    """
 
     quantile: Scalar = constant(0.5, 0, 1, positional=True)
 
@@ -77,7 +100,25 @@ class Quantile(LinearEstimator):
 
 
 class HarrellDavis(LinearEstimator):
-    """The Harrell–Davis quantile: all order statistics, weighted by a beta distribution."""
+    """The Harrell–Davis quantile: all order statistics, weighted by a beta distribution.
+
+    Parameters
+    ----------
+    quantile
+        The probability, strictly between 0 and 1.
+
+    References
+    ----------
+    - Harrell & Davis (1982), Biometrika 69, 635–640.
+
+    Examples
+    --------
+    Unlike the sample median, it is not stuck on a tied value:
+
+    >>> from jaxanova import estimators
+    >>> print(f"{estimators.HarrellDavis()([1, 2, 2, 5, 5]):.3f}")
+    2.894
+    """
 
     quantile: Scalar = constant(0.5, 0, 1, positional=True)
 
@@ -92,20 +133,100 @@ class HarrellDavis(LinearEstimator):
 
 
 def median(x: ArrayLike) -> Float[Array, ""]:
-    """The median of a vector."""
+    """The median.
+
+    Parameters
+    ----------
+    x
+        A vector.
+
+    Returns
+    -------
+    Array
+        A scalar; NaN if any value is.
+
+    Examples
+    --------
+    >>> from jaxanova import estimators
+    >>> float(estimators.median([1, 2, 3, 4, 100]))
+    3.0
+    """
     return Median()(x)
 
 
 def mad(x: ArrayLike) -> Float[Array, ""]:
-    """The median absolute deviation from the median, not rescaled."""
+    """The median absolute deviation from the median.
+
+    Parameters
+    ----------
+    x
+        A vector.
+
+    Returns
+    -------
+    Array
+        A scalar. It is not rescaled: R's `mad` is 1.4826 times this.
+
+    Examples
+    --------
+    >>> from jaxanova import estimators
+    >>> float(estimators.mad([1, 2, 3, 4, 100]))
+    1.0
+    """
     return of_vector(sorted_mad, x)
 
 
 def median_standard_error(x: ArrayLike) -> Float[Array, ""]:
-    """McKean and Schrader's standard error of the median. It is unreliable with ties."""
+    """McKean and Schrader's standard error of the median. It is unreliable with ties.
+
+    Parameters
+    ----------
+    x
+        A vector.
+
+    Returns
+    -------
+    Array
+        The length of the distribution-free 99% interval for the median, over 2 × 2.576.
+
+    References
+    ----------
+    - McKean & Schrader (1984), Communications in Statistics: Simulation and Computation 13, 751–773.
+
+    Examples
+    --------
+    >>> from jaxanova import estimators
+    >>> print(f"{estimators.median_standard_error([1, 2, 3, 4, 5]):.3f}")
+    0.776
+    """
     return of_vector(sorted_median_error, x)
 
 
 def harrell_davis(x: ArrayLike, quantile: Scalar = 0.5) -> Float[Array, ""]:
-    """The Harrell–Davis estimate of a quantile."""
+    """The Harrell–Davis estimate of a quantile q.
+
+    The i-th smallest value is weighted by the mass of Beta((n + 1)q, (n + 1)(1 − q)) on ((i − 1) / n, i / n).
+
+    Parameters
+    ----------
+    x
+        A vector.
+    quantile
+        q, strictly between 0 and 1.
+
+    Returns
+    -------
+    Array
+        A scalar. Every value has some weight, so in a small sample an outlier moves it.
+
+    References
+    ----------
+    - Harrell & Davis (1982), Biometrika 69, 635–640.
+
+    Examples
+    --------
+    >>> from jaxanova import estimators
+    >>> print(f"{estimators.harrell_davis([1, 2, 3, 4, 100]):.2f}")
+    8.50
+    """
     return HarrellDavis(quantile)(x)

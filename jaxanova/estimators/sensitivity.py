@@ -124,34 +124,75 @@ def influence(estimator: object, x: ArrayLike, *, method: str = "auto") -> Float
     ----------
     estimator
         A JAX function of a vector, a module of `jaxanova.estimators`, or a name.
+    x
+        A vector of at least two values.
     method
-        "derivative", "bootstrap", or "auto", which differentiates unless `derivative_misleads`.
-        It then warns, except under `jit`.
+        "derivative", "bootstrap", or "auto", which differentiates unless `derivative_misleads`. It then warns, except
+        under `jit`.
 
     Returns
     -------
-    A value for each observation, in the order of x. They add up to 0.
+    Array
+        A value for each observation, in the order of x. They add up to 0.
+
+    References
+    ----------
+    - Hampel (1974), Journal of the American Statistical Association 69, 383–393.
 
     Examples
     --------
-    >>> from jaxanova.estimators import influence
-    >>> influence("mean", [4, 1, 7]).tolist()
+    >>> from jaxanova import estimators
+    >>> estimators.influence("mean", [4, 1, 7]).tolist()
     [0.0, -3.0, 3.0]
     """
     return _measured(_influence, estimator, x, method)
 
 
 def standard_error(estimator: object, x: ArrayLike, *, method: str = "auto") -> Float[Array, ""]:
-    """The standard deviation of the `influence` values over √n, or else that of 1,000 bootstrap estimates.
+    """The standard error of any estimator.
 
-    For a trimmed mean that cuts a whole number of values this is Tukey and McLaughlin's standard
-    error. The arguments are those of `influence`.
+    For a trimmed mean that cuts a whole number of values, this is `trimmed_standard_error`.
+
+    Parameters
+    ----------
+    estimator, x, method
+        As for `influence`.
+
+    Returns
+    -------
+    Array
+        The standard deviation of the `influence` values over √n, or else that of 1,000 bootstrap estimates.
+
+    Examples
+    --------
+    >>> from jaxanova import estimators
+    >>> print(f"{estimators.standard_error('trimmed-mean', [1, 2, 3, 4, 100]):.3f}")
+    0.745
     """
     return _measured(_standard_error, estimator, x, method)
 
 
 def derivative_misleads(estimator: object, n: int = 20) -> Bool[Array, ""]:
-    """Whether the estimator jumps or rests on lone order statistics at size n, so that errors need the bootstrap."""
+    """Whether an estimator jumps or rests on lone order statistics, so that its errors need the bootstrap.
+
+    Parameters
+    ----------
+    estimator
+        As for `influence`.
+    n
+        The sample size. The verdict comes from fixed pilot samples, and never from data.
+
+    Returns
+    -------
+    Array
+        A Boolean scalar.
+
+    Examples
+    --------
+    >>> from jaxanova import estimators
+    >>> [bool(estimators.derivative_misleads(name)) for name in ("trimmed-mean", "median")]
+    [False, True]
+    """
     check_whole("n", n, 2, 10**9)
     return _misleads(as_estimator(estimator), int(n))
 

@@ -77,10 +77,56 @@ def symmetry(groups: Groups) -> Symmetry:
 
 
 def tail_weight(x: ArrayLike) -> Float[Array, ""]:
-    """Hogg's Q2: 1.9 for a uniform population, 2.6 for a normal one, more for heavy tails."""
+    """Hogg's Q2: the gap between the means of the outer 5% tails, over that between the means of the two halves.
+
+    Parameters
+    ----------
+    x
+        A vector.
+
+    Returns
+    -------
+    Array
+        1.9 for a uniform population, 2.6 for a normal one, and more for heavy tails. NaN if x is constant.
+
+    References
+    ----------
+    - Hogg, Fisher & Randles (1975), Journal of the American Statistical Association 70, 656–661.
+    - Fradette, Othman, Keselman & Wilcox (2002), Comparing measures of the “typical” score across treatment groups,
+      Joint Statistical Meetings, New York.
+
+    Examples
+    --------
+    >>> from jaxanova import estimators
+    >>> print(f"{estimators.tail_weight(range(20)):.1f}")
+    1.9
+    """
     return of_vector(sorted_tail_weight, x)
 
 
 def skewness(x: ArrayLike) -> Float[Array, ""]:
-    """Hogg's Q1: 1 under symmetry, above 2 for a long right tail, below ½ for a long left tail."""
+    """Hogg's Q1: how far the mean of the top 5% lies from that of the middle half, over the same for the bottom 5%.
+
+    Parameters
+    ----------
+    x
+        A vector.
+
+    Returns
+    -------
+    Array
+        1 under symmetry, above 2 for a long right tail, and below ½ for a long left tail.
+
+    References
+    ----------
+    - Hogg, Fisher & Randles (1975), Journal of the American Statistical Association 70, 656–661.
+    - Fradette, Othman, Keselman & Wilcox (2002), Comparing measures of the “typical” score across treatment groups,
+      Joint Statistical Meetings, New York.
+
+    Examples
+    --------
+    >>> from jaxanova import estimators
+    >>> print(f"{estimators.skewness([1, 2, 3, 4, 13]):.1f}")
+    5.0
+    """
     return of_vector(sorted_skewness, x)

@@ -27,7 +27,27 @@ def values_cut(trim: Scalar, sample: Sample) -> Int[Array, ""]:
 
 
 class TrimmedMean(LinearEstimator):
-    """The mean without the share `trim` of each tail. `lower` and `upper` set one tail's share instead."""
+    """The mean without ⌊trim × n⌋ values from each tail.
+
+    Parameters
+    ----------
+    trim
+        The share cut from each tail, from 0 up to but not including 0.5.
+    lower, upper
+        One tail's share, in place of `trim`.
+
+    References
+    ----------
+    - Fradette, Othman, Keselman & Wilcox (2002), Comparing measures of the “typical” score across treatment groups,
+      Joint Statistical Meetings, New York.
+
+    Examples
+    --------
+    >>> from jaxanova import estimators
+    >>> one_sided = estimators.TrimmedMean(0.0, upper=0.2)
+    >>> one_sided.quantity, float(one_sided([1, 2, 3, 4, 100]))
+    ('means without the highest 20%', 2.5)
+    """
 
     trim: Scalar = share(0.2, positional=True)
     lower: Scalar | None = share(None)
@@ -95,16 +115,87 @@ def winsorized_moment(sample: Sample, trimming: TrimmedMean, power: int) -> Floa
 def trimmed_mean(
     x: ArrayLike, trim: Scalar = 0.2, *, lower: Scalar | None = None, upper: Scalar | None = None
 ) -> Float[Array, ""]:
-    """The mean of a vector without ⌊trim × n⌋ values from each tail; see `TrimmedMean`."""
+    """The mean without ⌊trim × n⌋ values from each tail.
+
+    Parameters
+    ----------
+    x
+        A vector.
+    trim
+        The share cut from each tail. 29% of 100 values is 29 here, and by a rounding error 28 in R.
+    lower, upper
+        One tail's share, in place of `trim`.
+
+    Returns
+    -------
+    Array
+        A scalar; NaN if any value is.
+
+    References
+    ----------
+    - Tukey & McLaughlin (1963), Sankhyā A 25, 331–352.
+
+    Examples
+    --------
+    >>> from jaxanova import estimators
+    >>> float(estimators.trimmed_mean([1, 2, 3, 4, 100]))
+    3.0
+    """
     return TrimmedMean(trim, lower=lower, upper=upper)(x)
 
 
 def winsorized_variance(x: ArrayLike, trim: Scalar = 0.2) -> Float[Array, ""]:
-    """The variance, with divisor n − 1, after clipping a vector to the range that trimming keeps."""
+    """The variance after clipping the values to the range that trimming keeps.
+
+    Parameters
+    ----------
+    x
+        A vector.
+    trim
+        The share clipped in each tail.
+
+    Returns
+    -------
+    Array
+        A scalar, with the divisor n − 1.
+
+    References
+    ----------
+    - Wilcox (2012), Introduction to Robust Estimation and Hypothesis Testing, 3rd edition.
+
+    Examples
+    --------
+    >>> from jaxanova import estimators
+    >>> float(estimators.winsorized_variance([1, 2, 3, 4, 100]))  # the variance of 2, 2, 3, 4, 4
+    1.0
+    """
     return of_vector(winsorized_moment, x, TrimmedMean(trim), 2)
 
 
 def trimmed_standard_error(x: ArrayLike, trim: Scalar = 0.2) -> Float[Array, ""]:
-    """Tukey and McLaughlin's standard error of the trimmed mean, s / ((1 − 2·trim) √n)."""
+    """Tukey and McLaughlin's standard error of the trimmed mean.
+
+    Parameters
+    ----------
+    x
+        A vector.
+    trim
+        The share cut from each tail.
+
+    Returns
+    -------
+    Array
+        s / ((1 − 2·trim) √n), where s² is the `winsorized_variance`.
+
+    References
+    ----------
+    - Tukey & McLaughlin (1963), Sankhyā A 25, 331–352.
+
+    Examples
+    --------
+    >>> from jaxanova import estimators
+    >>> print(f"{estimators.trimmed_standard_error([1, 2, 3, 4, 100]):.3f}")
+    0.745
+    """
     variance = winsorized_variance(x, trim)
     return jnp.sqrt(variance / jnp.size(jnp.asarray(x))) / cast(1 - 2 * trim, variance)

@@ -17,9 +17,21 @@ Size = int | np.integer | Int[Array, "..."]
 
 
 class Sample(NamedTuple):
-    """Sorted values along the first axis. Past `size`, the largest is repeated as padding.
+    """A sorted sample, as estimators and plans read it. `Sample.of(x)` makes one from a vector.
 
-    Further axes, such as resamples, are a batch that shares the size.
+    Attributes
+    ----------
+    values
+        Sorted along the first axis. Further axes, such as resamples, are a batch that shares the size.
+    size
+        How many of them count. Past that, the largest is repeated as padding.
+
+    Examples
+    --------
+    >>> from jaxanova import estimators
+    >>> sample = estimators.Sample.of([3.0, 1.0, 2.0])
+    >>> sample.size, float(sample.at(0))
+    (3, 1.0)
     """
 
     values: Float[Array, "width *batch"]

@@ -23,7 +23,26 @@ BATCH_ELEMENTS = 1 << 20
 
 
 class Draws(NamedTuple):
-    """Which resamples to draw: a key and their numbers. Each group draws from a stream of its own."""
+    """Which resamples to draw. Each is addressed by its number, so batching cannot change it.
+
+    Attributes
+    ----------
+    key
+        A JAX random key. Each group draws from a stream of its own.
+    numbers
+        The resamples' numbers.
+
+    Examples
+    --------
+    >>> import jax
+    >>> import jax.numpy as jnp
+    >>> from jaxanova import estimators, resampling
+    >>> sample, plan = estimators.Sample.of([1.0, 2, 3, 4, 100]), resampling.Ordinary()
+    >>> four = plan.resample(sample, resampling.Draws(jax.random.key(0), jnp.arange(4)), 0)
+    >>> backwards = plan.resample(sample, resampling.Draws(jax.random.key(0), jnp.arange(4)[::-1]), 0)
+    >>> bool((four.values == backwards.values[:, ::-1]).all())
+    True
+    """
 
     key: PRNGKeyArray
     numbers: Int[Array, " resamples"]

@@ -26,6 +26,18 @@ class Plan(Module):
     """A way to resample one group, for the `plan` of a test.
 
     A subclass implements `draw`. For more speed it can implement `resample` in its place.
+
+    Examples
+    --------
+    >>> import jax
+    >>> import jaxanova as ja
+    >>> from jaxanova import resampling
+    >>> class Wild(resampling.Plan):
+    ...     def draw(self, key, x):
+    ...         return x.mean() + jax.random.rademacher(key, x.shape, x.dtype) * (x - x.mean())
+    >>> test = ja.BootstrapTest("mean", plan=Wild(), n_resamples=199)
+    >>> print(f"{test(ja.datasets.load('rats'), key=jax.random.key(0)).pvalue:.3f}")
+    0.005
     """
 
     # Whether `resample` reads only a sample's first `size` values, and moves with the data.
@@ -55,7 +67,21 @@ class Plan(Module):
 
 
 class Ordinary(Plan):
-    """Efron's bootstrap: n values drawn with replacement. A linear estimator's resamples are one matrix product."""
+    """Efron's bootstrap: n values drawn with replacement. A linear estimator's resamples are one matrix product.
+
+    References
+    ----------
+    - Efron (1979), Annals of Statistics 7, 1–26.
+
+    Examples
+    --------
+    >>> import jax
+    >>> import jax.numpy as jnp
+    >>> from jaxanova import estimators, resampling
+    >>> sample, draws = estimators.Sample.of([1.0, 2, 3, 4, 100]), resampling.Draws(jax.random.key(0), jnp.arange(4))
+    >>> resampling.Ordinary().resample(sample, draws, 0).values[:, 0].tolist()
+    [1.0, 3.0, 3.0, 3.0, 100.0]
+    """
 
     accepts_padding = True
 
@@ -74,7 +100,22 @@ class Ordinary(Plan):
 
 
 class Smooth(Plan):
-    """The bootstrap of Babu, Padmanabhan & Puri (1999), which draws along the line through the order statistics."""
+    """The smooth bootstrap, which draws along the line through the order statistics, and so makes no new ties.
+
+    References
+    ----------
+    - Babu, Padmanabhan & Puri (1999), Robust one-way ANOVA under possibly non-regular conditions, Biometrical Journal
+      41, 321–339.
+
+    Examples
+    --------
+    >>> import jax
+    >>> import jax.numpy as jnp
+    >>> from jaxanova import estimators, resampling
+    >>> sample, draws = estimators.Sample.of([1.0, 2, 3, 4, 100]), resampling.Draws(jax.random.key(0), jnp.arange(4))
+    >>> [round(x, 1) for x in resampling.Smooth().resample(sample, draws, 0).values[:, 0].tolist()]
+    [0.4, 1.8, 3.2, 89.2, 171.9]
+    """
 
     accepts_padding = True
 

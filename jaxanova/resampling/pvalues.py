@@ -44,7 +44,36 @@ def from_count(exceeding: Array, resamples: int, rule: str, like: Array) -> Floa
 def pvalue(
     null: Float[Array, "... resamples"], observed: Float[Array, "..."], rule: str = "plus-one"
 ) -> Float[Array, "..."]:
-    """(1 + exceedances) / (B + 1), or another `rule`. A NaN exceeds, as does a tie within rounding."""
+    """The p-value of a statistic that is large under the alternative.
+
+    A resampled value exceeds the observed one also if it is NaN, or ties with it within rounding.
+
+    Parameters
+    ----------
+    null
+        The B resampled statistics, along the last axis.
+    observed
+        The statistic of the data.
+    rule
+        "plus-one" is (1 + exceedances) / (B + 1), "proportion" is exceedances / B, and "order-statistic" is
+        (exceedances − ½) / B.
+
+    Returns
+    -------
+    Array
+        A p-value for each observed statistic.
+
+    References
+    ----------
+    - Davison & Hinkley (1997), Bootstrap Methods and their Application.
+
+    Examples
+    --------
+    >>> import jax.numpy as jnp
+    >>> from jaxanova import resampling
+    >>> print(f"{resampling.pvalue(jnp.arange(99.0), jnp.array(95.0)):.2f}")  # 95 to 98 reach it
+    0.05
+    """
     check_choice("rule", rule, RULES)
     return from_count(exceedances(null, observed), null.shape[-1], rule, null)
 
@@ -68,7 +97,27 @@ def sign_pvalue(
 
 
 def critical_value(null: Float[Array, "... resamples"], alpha: float) -> Float[Array, "..."]:
-    """The ⌈(1 − α)(B + 1)⌉-th smallest value, which is infinite if there are too few. A NaN is large."""
+    """The value that a statistic must exceed for its `pvalue` to be at most alpha.
+
+    Parameters
+    ----------
+    null
+        The B resampled statistics, along the last axis. A NaN counts as large.
+    alpha
+        The level.
+
+    Returns
+    -------
+    Array
+        The ⌈(1 − α)(B + 1)⌉-th smallest, which is infinite if B is too small.
+
+    Examples
+    --------
+    >>> import jax.numpy as jnp
+    >>> from jaxanova import resampling
+    >>> [float(resampling.critical_value(jnp.arange(99.0), alpha)) for alpha in (0.05, 0.001)]
+    [94.0, inf]
+    """
     resamples = null.shape[-1]
     rank = max(math.ceil((1 - alpha) * (resamples + 1) - 1e-9), 1)
     values = jnp.moveaxis(jnp.where(jnp.isnan(null), jnp.inf, null), -1, 0)
@@ -78,7 +127,31 @@ def critical_value(null: Float[Array, "... resamples"], alpha: float) -> Float[A
 
 
 def percentile_interval(resampled: Float[Array, "... resamples"], alpha: float) -> tuple[Array, Array]:
-    """The limits that leave α / 2 of the resampled values on each side."""
+    """The percentile bootstrap interval.
+
+    Parameters
+    ----------
+    resampled
+        The resampled estimates, along the last axis.
+    alpha
+        One minus the confidence.
+
+    Returns
+    -------
+    tuple of Array
+        The limits that leave α / 2 of the values on each side.
+
+    References
+    ----------
+    - Davison & Hinkley (1997), Bootstrap Methods and their Application.
+
+    Examples
+    --------
+    >>> import jax.numpy as jnp
+    >>> from jaxanova import resampling
+    >>> [float(limit) for limit in resampling.percentile_interval(jnp.arange(99.0), 0.1)]
+    [4.0, 94.0]
+    """
     return -critical_value(-resampled, alpha / 2), critical_value(resampled, alpha / 2)
 
 

@@ -8,7 +8,24 @@ from jaxtyping import Float
 
 
 def all_pairs(levels: int) -> Float[np.ndarray, "pairs levels"]:
-    """First minus second, for the pairs (0, 1), (0, 2), …"""
+    """The contrasts of all pairs of levels, first minus second.
+
+    Parameters
+    ----------
+    levels
+        Their number.
+
+    Returns
+    -------
+    ndarray
+        A row for each of the pairs (0, 1), (0, 2), …, and a column per level.
+
+    Examples
+    --------
+    >>> from jaxanova import statistics
+    >>> statistics.all_pairs(3).tolist()
+    [[1.0, -1.0, 0.0], [1.0, 0.0, -1.0], [0.0, 1.0, -1.0]]
+    """
     first, second = np.triu_indices(levels, 1)
     return np.eye(levels)[first] - np.eye(levels)[second]
 

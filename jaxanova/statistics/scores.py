@@ -38,8 +38,31 @@ def mean_score(
 
 
 def rank_scores(family: str, n: int) -> Float[Array, " n"]:
-    """The raw scores of the ranks 1 to n: "W" (Wilcoxon), "L" or "ML" (light tails), "SL" or "SR" (skewed left
-    or right).
+    """The scores from which the adaptive rank tests choose.
+
+    Parameters
+    ----------
+    family
+        "W" (Wilcoxon), "L" or "ML" (light tails), "SL" or "SR" (skewed left or right).
+    n
+        The number of ranks.
+
+    Returns
+    -------
+    Array
+        The raw scores of the ranks 1 to n.
+
+    References
+    ----------
+    - Hill, Padmanabhan & Puri (1988), Adaptive nonparametric procedures and applications, Applied Statistics 37.
+
+    Examples
+    --------
+    The scores for a long right tail ignore the order within it:
+
+    >>> from jaxanova import statistics
+    >>> statistics.rank_scores("SR", 6).tolist()
+    [-3.0, -2.0, -1.0, 0.0, 0.0, 0.0]
     """
     check_choice("score family", family, FAMILIES)
     check_whole("n", n, 1, 10**8)
@@ -84,9 +107,26 @@ def asymptotic_efficiency(scores: str | Score, population: Any, versus: str | Sc
     Parameters
     ----------
     scores, versus
-        A family's name, "t", or a NumPy score function on (0, 1).
+        A family of `rank_scores`, "t", or a NumPy score function on (0, 1).
     population
         Anything with `pdf`, `ppf` and `var`, such as a frozen SciPy distribution.
+
+    Returns
+    -------
+    float
+        The sample size that `versus` needs, over that which `scores` needs for the same power.
+
+    References
+    ----------
+    - Hájek & Šidák (1967), Theory of Rank Tests.
+    - Hill, Padmanabhan & Puri (1988), Adaptive nonparametric procedures and applications, Applied Statistics 37.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from jaxanova import statistics
+    >>> round(statistics.asymptotic_efficiency("W", stats.norm()), 3)  # 3 / π
+    0.955
     """
     if not all(hasattr(population, method) for method in ("pdf", "ppf", "var")):
         raise InputError(

@@ -25,7 +25,26 @@ Basis = Float[np.ndarray, "columns rank"] | None
 
 
 class Fit(NamedTuple):
-    """What a multivariate estimator finds."""
+    """What `MultivariateEstimator.fit` finds.
+
+    Attributes
+    ----------
+    center
+        A location for each column.
+    kept
+        The rows that the center averages.
+    degenerate
+        Whether a zero MAD or a singular fit forced a fallback.
+
+    Examples
+    --------
+    >>> import jax
+    >>> import jax.numpy as jnp
+    >>> from jaxanova.estimators import multivariate
+    >>> rows = jnp.array([[1.0, 2], [2, 1], [2, 4], [3, 3], [4, 2], [4, 5], [5, 4], [40, -30]])
+    >>> multivariate.Skipped().fit(rows, jax.random.key(0)).kept.tolist()
+    [True, True, True, True, True, True, True, False]
+    """
 
     center: Float[Array, "p *batch"]
     kept: Bool[Array, "n *batch"]  # the rows that the center averages
@@ -63,6 +82,15 @@ class MultivariateEstimator(Module):
     """A multivariate location estimator. Call it on a matrix with one row per subject.
 
     A subclass implements `estimate`; or `fit`, to say also which rows it kept.
+
+    Examples
+    --------
+    >>> from jaxanova.estimators import multivariate
+    >>> class Midrange(multivariate.MultivariateEstimator):
+    ...     def estimate(self, x):
+    ...         return (x.min(0) + x.max(0)) / 2
+    >>> Midrange()([[1, 10], [2, 30], [5, 20]]).tolist()
+    [3.0, 20.0]
     """
 
     # Whether it moves with the data, which may then be centered first to keep their digits.

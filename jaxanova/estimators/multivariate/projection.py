@@ -40,7 +40,28 @@ def _between(outer: Array, inner: Array, share: float) -> Array:
 
 @_compiled
 def ideal_fourths(x: Array) -> tuple[Array, Array]:
-    """The lower and upper ideal fourths along the first axis, of at least three values."""
+    """The ideal fourths: quartiles at the depth n / 4 + 5 / 12.
+
+    Parameters
+    ----------
+    x
+        At least three values along the first axis. Further axes are a batch.
+
+    Returns
+    -------
+    tuple of Array
+        The lower and the upper fourth.
+
+    References
+    ----------
+    - Frigge, Hoaglin & Iglewicz (1989), The American Statistician 43, 50–54.
+
+    Examples
+    --------
+    >>> from jaxanova.estimators import multivariate
+    >>> [round(float(fourth), 3) for fourth in multivariate.ideal_fourths([1, 2, 3, 4, 5])]
+    [1.667, 4.333]
+    """
     k, share = _depth_of_fourths(len(x))
     low, high = neighbors(x, (k, len(x) - k))
     return _between(*low, share), _between(*high[::-1], share)
@@ -65,16 +86,61 @@ def flag_outliers(x: Float[Array, "n p *batch"], scaling: str) -> tuple[Bool[Arr
 
 @_compiled
 def projection_outliers(x: Array, scaling: str = "sqrt_mad") -> Bool[Array, " n"]:
-    """Flag the rows that a boxplot rule finds outlying along the direction of some row."""
+    """Flag the rows that a boxplot rule finds outlying along the direction of some row.
+
+    Parameters
+    ----------
+    x
+        A matrix with a row per subject.
+    scaling
+        What the columns are first divided by: "sqrt_mad", as in Wilcox's code, "mad" or "none".
+
+    Returns
+    -------
+    Array
+        True for each row that lies more than √χ²(0.975, p) interquartile ranges past the median of a projection.
+
+    References
+    ----------
+    - Wilcox & Hayes (2016), Journal of Modern Applied Statistical Methods 15(2), doi:10.22237/jmasm/1478001840.
+
+    Examples
+    --------
+    >>> from jaxanova.estimators import multivariate
+    >>> rows = [[1, 2], [2, 1], [2, 4], [3, 3], [4, 2], [4, 5], [5, 4], [40, -30]]
+    >>> multivariate.projection_outliers(rows).tolist()
+    [False, False, False, False, False, False, False, True]
+    """
     check_choice("scaling", scaling, SCALINGS)
     return flag_outliers(x, scaling)[0]
 
 
 @_compiled
 def projection_distance(x: Array, center: ArrayLike | None = None) -> Float[Array, " n"]:
-    """Each row's largest projection, in interquartile ranges; NaN if no direction has any spread.
+    """How far each row lies from the center, in the direction in which it stands out most.
 
-    `center` defaults to the column medians.
+    Parameters
+    ----------
+    x
+        A matrix with a row per subject.
+    center
+        By default the column medians.
+
+    Returns
+    -------
+    Array
+        Each row's largest projection, in interquartile ranges; NaN if no direction has any spread.
+
+    References
+    ----------
+    - Wilcox & Hayes (2016), Journal of Modern Applied Statistical Methods 15(2), doi:10.22237/jmasm/1478001840.
+
+    Examples
+    --------
+    >>> from jaxanova.estimators import multivariate
+    >>> rows = [[1, 2], [2, 1], [2, 4], [3, 3], [4, 2], [4, 5], [5, 4], [40, -30]]
+    >>> int(multivariate.projection_distance(rows).argmax())
+    7
     """
     lengths = projection_lengths(x - (median_of(x) if center is None else jnp.asarray(center, x.dtype)))
     low, high = ideal_fourths(lengths)
@@ -85,7 +151,31 @@ def projection_distance(x: Array, center: ArrayLike | None = None) -> Float[Arra
 
 @_compiled
 def depth_counts(x: Array, center: ArrayLike | None = None) -> Int[Array, "n ..."]:
-    """n times each row's approximate halfspace depth. `center` defaults to the column medians."""
+    """The approximate halfspace depth of each row, from the projections on the direction of every row.
+
+    Parameters
+    ----------
+    x
+        A matrix with a row per subject.
+    center
+        Where the directions start; by default the column medians.
+
+    Returns
+    -------
+    Array
+        n times the depth: the fewest rows, itself included, that lie on one side of a row.
+
+    References
+    ----------
+    - Donoho & Gasko (1992), Annals of Statistics 20, 1803–1827.
+    - Wilcox & Hayes (2016), Journal of Modern Applied Statistical Methods 15(2), doi:10.22237/jmasm/1478001840.
+
+    Examples
+    --------
+    >>> from jaxanova.estimators import multivariate
+    >>> multivariate.depth_counts([[0, 0], [2, 0], [0, 2], [2, 2], [1, 1]]).tolist()  # a square and its center
+    [1, 1, 1, 1, 4]
+    """
     u = x - (median_of(x) if center is None else jnp.asarray(center, x.dtype))
     below, reached = projection_ranks(u)
     # A row at the center projects everything to 0. That counts n, and so is skipped.

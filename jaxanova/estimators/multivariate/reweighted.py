@@ -22,7 +22,20 @@ def _within(squared: Array, limit: ArrayLike) -> Array:
 
 
 class MedianBall(ScatterEstimator):
-    """Olive's (2004) reweighted median ball estimator."""
+    """The reweighted median ball estimator. `scatter(x)` also gives its covariance.
+
+    References
+    ----------
+    - Olive (2004), A resistant estimator of multivariate location and dispersion, Computational Statistics & Data
+      Analysis 46.
+
+    Examples
+    --------
+    >>> from jaxanova.estimators import multivariate
+    >>> rows = [[1, 2], [2, 1], [2, 4], [3, 3], [4, 2], [4, 5], [5, 4], [40, -30]]
+    >>> print(multivariate.MedianBall()(rows).round(2))  # the last row has no say
+    [3. 3.]
+    """
 
     @property
     def quantity(self) -> str:
@@ -59,7 +72,19 @@ def _tau(v: Float[Array, "n ..."]) -> tuple[Array, Array]:
 
 
 class Ogk(ScatterEstimator):
-    """The orthogonalized Gnanadesikan–Kettenring estimator (Maronna & Zamar 2002), reweighted."""
+    """The reweighted orthogonalized Gnanadesikan–Kettenring estimator. `scatter(x)` also gives its covariance.
+
+    References
+    ----------
+    - Maronna & Zamar (2002), Technometrics 44, 307–317.
+
+    Examples
+    --------
+    >>> from jaxanova.estimators import multivariate
+    >>> rows = [[1, 2], [2, 1], [2, 4], [3, 3], [4, 2], [4, 5], [5, 4], [40, -30]]
+    >>> print(multivariate.Ogk()(rows).round(2))  # the last row has no say
+    [3. 3.]
+    """
 
     @property
     def quantity(self) -> str:
@@ -114,7 +139,24 @@ def biweight_constants(n: int, p: int) -> tuple[float, float, float]:
 
 
 class TranslatedBiweight(ScatterEstimator):
-    """Rocke's (1996) translated-biweight S-estimator."""
+    """The translated-biweight S-estimator. `scatter(x)` also gives its covariance.
+
+    Parameters
+    ----------
+    start
+        The estimator of the center and covariance from which it iterates.
+
+    References
+    ----------
+    - Rocke (1996), Annals of Statistics 24, 1327–1345.
+
+    Examples
+    --------
+    >>> from jaxanova.estimators import multivariate
+    >>> rows = [[1, 2], [2, 1], [2, 4], [3, 3], [4, 2], [4, 5], [5, 4], [40, -30]]
+    >>> print(multivariate.TranslatedBiweight()(rows).round(1))  # the last row has no say
+    [3. 3.]
+    """
 
     start: ScatterEstimator = option(Ogk())
 

@@ -43,7 +43,27 @@ class ScatterEstimator(MultivariateEstimator):
         raise NotImplementedError
 
     def scatter(self, x: ArrayLike, *, key: PRNGKeyArray | None = None) -> Scatter:
-        """The center, the covariance, the rows that were kept, and whether the fit was singular."""
+        """Fit the center together with the covariance.
+
+        Parameters
+        ----------
+        x
+            A matrix with a row per subject.
+        key
+            Picks the random starts, if there are any. By default it is fixed.
+
+        Returns
+        -------
+        Scatter
+            The `center`, the `covariance`, the rows that were `kept`, and whether the fit was `singular`.
+
+        Examples
+        --------
+        >>> from jaxanova.estimators import multivariate
+        >>> rows = [[1, 2], [2, 1], [2, 4], [3, 3], [4, 2], [4, 5], [5, 4], [40, -30]]
+        >>> [round(value, 2) for value in multivariate.Ogk().scatter(rows).covariance[0].tolist()]
+        [1.71, 0.86]
+        """
         return self._scatter(as_rows(x), key)
 
     @programs.jit

@@ -51,7 +51,26 @@ def _reweight(x: Float[Array, "n p"], subset: Bool[Array, " n"], singular: Array
 
 
 class Mcd(ScatterEstimator):
-    """The reweighted minimum covariance determinant estimator (Rousseeuw & Van Driessen 1999)."""
+    """The minimum covariance determinant estimator, reweighted as in R's MASS.
+
+    Parameters
+    ----------
+    starts
+        How many random subsets of p + 1 rows the search starts from. A call's `key` picks them.
+    steps
+        The concentration steps from each start.
+
+    References
+    ----------
+    - Rousseeuw & Van Driessen (1999), Technometrics 41, 212–223.
+
+    Examples
+    --------
+    >>> from jaxanova.estimators import multivariate
+    >>> rows = [[1, 2], [2, 1], [2, 4], [3, 3], [4, 2], [4, 5], [5, 4], [40, -30]]
+    >>> print(multivariate.Mcd()(rows).round(2))  # the last row has no say
+    [3. 3.]
+    """
 
     starts: int = option(500, positional=True)
     steps: int = option(3)
@@ -86,10 +105,24 @@ class Mcd(ScatterEstimator):
 
 
 class Mve(ScatterEstimator):
-    """The reweighted minimum volume ellipsoid estimator.
+    """The minimum volume ellipsoid estimator, reweighted as in R's MASS.
 
-    It tries every start if there are at most `starts` of them. By default that bound is 4,999,
-    and past it min(500 (p + 1), 3000) starts are drawn.
+    Parameters
+    ----------
+    starts
+        Every subset of p + 1 rows is tried if there are at most this many, and otherwise this many are drawn. By
+        default the bound is 4,999, and past it min(500 (p + 1), 3000) are drawn.
+
+    References
+    ----------
+    - Rousseeuw & Leroy (1987), Robust Regression and Outlier Detection.
+
+    Examples
+    --------
+    >>> from jaxanova.estimators import multivariate
+    >>> rows = [[1, 2], [2, 1], [2, 4], [3, 3], [4, 2], [4, 5], [5, 4], [40, -30]]
+    >>> bool(multivariate.Mve().scatter(rows).kept[-1])
+    False
     """
 
     starts: int | None = option(None, positional=True)

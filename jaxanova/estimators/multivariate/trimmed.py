@@ -12,10 +12,24 @@ from jaxanova.numerics.settings import Scalar, constant, one_of, times_count
 
 
 class Skipped(MultivariateEstimator):
-    """SP: the mean of the rows that are not projection outliers.
+    """SP: the mean of the rows that are not `projection_outliers`.
 
-    Columns are first divided by √MAD, as in Wilcox's code. Only `scaling="mad"` is equivariant
-    to rescaling one column.
+    Parameters
+    ----------
+    scaling
+        What the columns are first divided by: "sqrt_mad", as in Wilcox's code, "mad" or "none". Only "mad" is
+        equivariant to rescaling one column.
+
+    References
+    ----------
+    - Wilcox & Hayes (2016), Journal of Modern Applied Statistical Methods 15(2), doi:10.22237/jmasm/1478001840.
+
+    Examples
+    --------
+    >>> from jaxanova.estimators import multivariate
+    >>> rows = [[1, 2], [2, 1], [2, 4], [3, 3], [4, 2], [4, 5], [5, 4], [40, -30]]
+    >>> print(multivariate.Skipped()(rows).round(2))  # the mean of the first seven
+    [3. 3.]
     """
 
     scaling: str = one_of(*SCALINGS, positional=True)
@@ -37,7 +51,27 @@ class Skipped(MultivariateEstimator):
 
 
 class DepthTrimmed(MultivariateEstimator):
-    """DG: the Donoho–Gasko mean of the rows with depth ≥ `trim`, or of the deepest if there are none."""
+    """DG: the Donoho–Gasko mean of the rows that lie deep enough, or of the deepest if none does.
+
+    Parameters
+    ----------
+    trim
+        The least halfspace depth of a row that is kept, from 0 to 0.5.
+    center
+        The estimator of the point from which the directions start.
+
+    References
+    ----------
+    - Donoho & Gasko (1992), Annals of Statistics 20, 1803–1827.
+    - Wilcox & Hayes (2016), Journal of Modern Applied Statistical Methods 15(2), doi:10.22237/jmasm/1478001840.
+
+    Examples
+    --------
+    >>> from jaxanova.estimators import multivariate
+    >>> rows = [[1, 2], [2, 1], [2, 4], [3, 3], [4, 2], [4, 5], [5, 4], [40, -30]]
+    >>> print(multivariate.DepthTrimmed(center=multivariate.Skipped())(rows).round(2))
+    [3.5 2.5]
+    """
 
     trim: Scalar = constant(0.2, 0, 0.5, "[]", positional=True)
     center: MultivariateEstimator = eqx.field(default=Mcd(), kw_only=True)
