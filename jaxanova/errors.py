@@ -17,7 +17,19 @@ ON_COMMAND_LINE = contextvars.ContextVar("on_command_line", default=False)
 
 
 class InputError(ValueError):
-    """The data or an option cannot be used. The message names the cause and the remedy."""
+    """The data or an option cannot be used. The message names the cause and the remedy.
+
+    It is a `ValueError`.
+
+    Examples
+    --------
+    >>> import jaxanova as ja
+    >>> try:
+    ...     ja.datasets.load("rat")
+    ... except ja.InputError as error:
+    ...     print(str(error).partition(" Choose")[0])
+    Unknown data set 'rat'. Did you mean 'rats'?
+    """
 
 
 class _UnknownArgument(InputError, TypeError):

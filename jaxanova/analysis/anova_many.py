@@ -63,8 +63,9 @@ def anova_many(
         An array of any shape (NumPy, JAX, sparse, xarray, AnnData or a .npy file), or a table with a column per
         outcome. NaN is a missing value, and may differ by outcome.
     labels
-        The group of each observation, or that column's name; or the design, a table with a row per observation,
-        whose columns `between`, `within` and `subject` name.
+        The group of each observation, or that column's name; or the design, a table with a row per observation.
+    between, within, subject
+        Columns of the design.
     value
         In place of a design: test one sample against this.
     axis
@@ -74,28 +75,48 @@ def anova_many(
     effect, contrasts, control
         One effect in place of all; or comparisons, as for `pairwise`. Each is adjusted on its own.
     adjust
-        "fdr_bh", "holm", "hochberg", "bonferroni" or "none"; or, resampling whole subjects, "max-t"
-        (Westfall–Young), "cluster" (cluster mass) or "tfce".
+        "fdr_bh", "holm", "hochberg", "bonferroni" or "none"; or, resampling whole subjects, "max-t" (Westfall–Young),
+        "cluster" (cluster mass) or "tfce".
     n_resamples, max_resamples
         Without either, each outcome is resampled until its decision is known. With `max_resamples`, outcomes whose
         p-value is too small to be resolved get ten times as many, repeatedly, up to this many.
     permute
         Whether to permute subjects or flip their signs, or else to bootstrap them. The default depends on the design.
     threshold
-        What forms clusters: a t for one df, and otherwise an F; by default that of p = 0.05. For "tfce", a dict
-        with any of `start`, `step`, `e_power` and `h_power`.
+        What forms clusters: a t for one df, and otherwise an F; by default that of p = 0.05. For "tfce", a dict with
+        any of `start`, `step`, `e_power` and `h_power`.
     adjacency, max_step, t_power
         As in MNE. A matrix joins the features of the last axes, such as channels; other axes are chains.
     alternative
         For the clusters of a t: "two-sided", "greater" or "less".
     memory_mb, progress
         The working memory; whether to show a bar, by default on long runs in terminals and notebooks.
-
-    Other arguments are as for `anova`. An outcome that cannot be tested gets a `status` and is left out.
+    method, alpha, seed, order, aggregate, select, exclude, **options
+        As for `anova`.
 
     Returns
     -------
-    A report with a record per effect and feature. It also has `to_array(field, effect)`, `effects` and `clusters`.
+    OutcomesReport
+        A record per effect and feature. An outcome that cannot be tested gets a `status` and is left out of the
+        adjustment. The report also has `to_array`, `effects` and `clusters`.
+
+    References
+    ----------
+    - Benjamini & Hochberg (1995), Journal of the Royal Statistical Society B 57, 289–300.
+    - Besag & Clifford (1991), Biometrika 78, 301–304.
+    - Westfall & Young (1993), Resampling-Based Multiple Testing.
+    - Maris & Oostenveld (2007), Journal of Neuroscience Methods 164, 177–190.
+    - Smith & Nichols (2009), NeuroImage 44, 83–98.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import jaxanova as ja
+    >>> genes = np.random.default_rng(0).normal(size=(100, 40))
+    >>> genes[:3, :20] += 3
+    >>> found = ja.anova_many(genes, ["treated"] * 20 + ["control"] * 20, method="WJ20")
+    >>> [record["feature"] for record in found.to_records() if record["reject"]]
+    [0, 1, 2]
     """
     check_settings(alpha, seed, n_resamples)
     check_between("memory_mb", memory_mb, 1, ends="[)")

@@ -38,15 +38,45 @@ def calibrate(
     """Measure each method's level and power by simulating from your own groups, and recommend one.
 
     The groups keep their sizes, spreads and shapes, and are moved so that each method's null is
-    true. In the records, `rate` is the level. A method holds it if that is at most 1.5 × alpha,
-    the top of Bradley's liberal band, and its power is above that: a
-    test that never rejects holds nothing.
+    true. A method holds its level if that is at most 1.5 × alpha, the top of Bradley's liberal band,
+    and its power is above that: a test that never rejects holds nothing.
 
     Parameters
     ----------
+    data, dv, between
+        Independent groups, as for `anova`.
+    methods
+        The names or procedures to try.
     shift
-        The difference for which power is measured, in the data's unit: a number by which the last
-        group moves, or one per group. By default it is a typical group's robust standard deviation.
+        The difference for which power is measured, in the data's unit: a number by which the last group moves, or one
+        per group. By default it is a typical group's robust standard deviation.
+    replications, n_resamples
+        The simulated data sets, and the resamples of each.
+    progress
+        As for `simulate`.
+    alpha, seed, order, subject, groups, aggregate, select, exclude
+        As for `anova`.
+
+    Returns
+    -------
+    Report
+        A record per method, with its level as `rate`, `holds_level`, `power` and `recommended`.
+
+    References
+    ----------
+    - Bradley (1978), British Journal of Mathematical and Statistical Psychology 31, 144–152.
+
+    Examples
+    --------
+    The F test cannot be trusted when the smaller group is the more spread:
+
+    >>> import numpy as np
+    >>> import jaxanova as ja
+    >>> rng = np.random.default_rng(0)
+    >>> groups = [rng.normal(0, 4, 10), rng.normal(0, 1, 30)]
+    >>> [record] = ja.calibrate(groups, methods=["classic-f"], replications=1000).to_records()
+    >>> round(record["rate"], 1), record["holds_level"]
+    (0.2, False)
     """
     design = read_design(
         data, dv, between, None, subject, order, groups=groups, aggregate=aggregate, select=select, exclude=exclude

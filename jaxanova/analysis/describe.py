@@ -80,10 +80,31 @@ def describe(
     select: Any = None,
     exclude: Any = None,
 ) -> Report:
-    """Each group's location, spread and shape, and methods that suit such data.
+    """Describe each group's location, spread and shape, and name methods that suit such data.
 
-    `madn` is the MAD rescaled to estimate a normal's standard deviation. `Q1` and `Q2` are Hogg's
-    indices of skewness and tail weight. Other arguments are as for `anova`.
+    Parameters
+    ----------
+    data, dv, between, within, subject, order, groups, aggregate, select, exclude
+        As for `anova`.
+    trim
+        The share of each tail that `trimmed_mean` cuts and `winsorized_sd` clips.
+
+    Returns
+    -------
+    Report
+        A record per group. `madn` is the MAD rescaled to estimate a normal's standard deviation, and `Q1` and `Q2` are
+        Hogg's indices of skewness and tail weight.
+
+    References
+    ----------
+    - Hogg, Fisher & Randles (1975), Journal of the American Statistical Association 70, 656–661.
+
+    Examples
+    --------
+    >>> import jaxanova as ja
+    >>> first, _ = ja.describe({"a": [1, 2, 3, 4, 100], "b": [2, 3, 4, 5, 6]}).to_records()
+    >>> [round(first[name], 1) for name in ("mean", "trimmed_mean", "sd", "madn")]
+    [22.0, 3.0, 43.6, 1.5]
     """
     trimming = TrimmedMean(trim)
     design = read_design(

@@ -50,27 +50,48 @@ def sample_size(
     progress: bool | None = None,
     **options: Any,
 ) -> Report:
-    """Find the group sizes at which a method reaches `power`, and its power curve.
-
-    The records are the curve, with `rate` as the power; the answer is the one marked `recommended`.
+    """Find the group sizes at which a method reaches a power, and its power curve.
 
     Parameters
     ----------
     data, dv, between
-        Pilot data, whose groups give the shapes and spreads. Without them, name a `distribution`
-        (normal by default) and optionally `scales`.
-    method
-        With "auto" the rule is simulated as a whole, and each record names the test that it mostly chose.
+        Pilot data, whose groups give the shapes and spreads.
     shifts
         The locations to tell apart, one per group. With pilot data, one number moves the last group.
+    power
+        The power to reach.
+    method
+        With "auto" the rule is simulated as a whole, and each record names the test that it mostly chose.
+    distribution, scales
+        Without pilot data: a population as in a `Study`, normal by default, and a scale per group.
     ratios
         The relative group sizes; equal by default.
     correlation
         Makes the shifts those of repeated measures on one group, with this correlation.
     verb
         "trend" or "pairwise" to plan for those; by default the method's own.
+    replications, n_resamples
+        The simulated data sets at each size, and the resamples of each.
     max_size
         Where to give up, for the smallest group.
+    progress
+        As for `simulate`.
+    alpha, seed, order, subject, groups, aggregate, select, exclude, **options
+        As for `anova`.
+
+    Returns
+    -------
+    Report
+        A record per simulated size, with the power as `rate`. The answer is the one marked `recommended`.
+
+    Examples
+    --------
+    The noncentral t also gives 17 a group for this difference:
+
+    >>> import jaxanova as ja
+    >>> plan = ja.sample_size(shifts=[0, 1], method="classic-f")
+    >>> [record["sizes"] for record in plan.to_records() if record["recommended"]]
+    [[17, 17]]
     """
     check_between("alpha", alpha, 0, 1)
     check_between("power", power, alpha, 0.995, "(]")

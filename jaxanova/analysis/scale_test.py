@@ -26,7 +26,31 @@ def scale_test(
 ) -> Report:
     """Test whether independent groups have equal spread. The location tests do not need this first.
 
-    The default method is `fligner-killeen`; other arguments are as for `anova`.
+    Parameters
+    ----------
+    data, dv, between
+        Independent groups, as for `anova`.
+    method
+        "fligner-killeen" by default. "brown-forsythe" is safer under strong skewness, but weaker.
+    alpha, n_resamples, seed, order, subject, groups, aggregate, select, exclude, **options
+        As for `anova`.
+
+    Returns
+    -------
+    Report
+        One record, as for `anova`.
+
+    References
+    ----------
+    - Conover, Johnson & Johnson (1981), Technometrics 23, 351–361.
+    - Brown & Forsythe (1974), Journal of the American Statistical Association 69, 364–367.
+
+    Examples
+    --------
+    >>> import jaxanova as ja
+    >>> [record] = ja.scale_test(ja.datasets.load("rats"), method="brown-forsythe").to_records()
+    >>> round(record["pvalue"], 3)
+    0.578
     """
     within = options.pop("within", None)
     design = read_design(

@@ -89,14 +89,26 @@ def stress(
         Whether to try five-point ratings, and amounts that are often zero.
     same_shape
         Whether all groups share one shape. A scale test always has one shape and one scale.
-    between, within, correlation, verb
+    between, within, correlation, verb, alpha, n_resamples, seed
         As in a `Study`. With several effects, the worst one counts.
     replications, rounds
         For each confirmed case; the search spends a tenth of that on each of 32 cases a round.
+    progress
+        As for `simulate`.
+    **options
+        Options of the method.
 
     Returns
     -------
-    A report with a record for each confirmed case, worst first, and with those cases as its `study`.
+    Report
+        A record for each confirmed case, worst first. Its `study` holds those cases.
+
+    Examples
+    --------
+    >>> import jaxanova as ja
+    >>> worst = ja.stress("classic-f", sizes=[5, 15], ties=False, replications=1000, rounds=1)
+    >>> worst.to_records()[0]["rate"] > 0.25  # at alpha 0.05
+    True
     """
     if sizes is None or np.ndim(np.array(sizes, object)) != 1:
         raise InputError(f"Give sizes, with one for each group, such as [9, 9]; not {sizes!r}.")

@@ -27,11 +27,38 @@ def trend(
     seed: int = 0,
     **options: Any,
 ) -> Report:
-    """Test whether locations are "increasing", "decreasing" or either ("two-sided") along ordered groups.
+    """Test whether locations rise or fall along ordered groups.
 
-    The statistic is positive when they increase. Text labels need `order`, unless they are a
-    categorical. "auto" takes `smooth-trimmed`, or for tiny or tied groups a Box-type linear
-    contrast. Other arguments are as for `anova`.
+    Parameters
+    ----------
+    data, dv, between
+        Independent groups, as for `anova`.
+    method
+        "auto" takes `smooth-trimmed`, or for tiny or tied groups a Box-type linear contrast.
+    alternative
+        "increasing", "decreasing" or "two-sided".
+    order
+        The levels in sequence. Text labels need it, unless they are a categorical or the keys of a dict.
+    subject, groups, aggregate, select, exclude, alpha, n_resamples, seed, **options
+        As for `anova`.
+
+    Returns
+    -------
+    Report
+        One record, as for `anova`. The statistic is positive when the locations increase.
+
+    References
+    ----------
+    - Babu, Padmanabhan & Puri (1999), Robust one-way ANOVA under possibly non-regular conditions, Biometrical Journal
+      41, 321–339.
+
+    Examples
+    --------
+    >>> import jaxanova as ja
+    >>> doses = {"none": [3, 5, 4, 6], "low": [4, 6, 7, 5], "high": [9, 6, 8, 10]}
+    >>> [record] = ja.trend(doses).to_records()
+    >>> round(record["statistic"], 2), round(record["pvalue"], 4)
+    (3.5, 0.0072)
     """
     check_choice("alternative", alternative, ALTERNATIVES)
     within = options.pop("within", None)

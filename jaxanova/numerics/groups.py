@@ -34,7 +34,28 @@ def _members_by_width(widths: Sequence[int]) -> tuple[tuple[int, ...], ...]:
 
 
 class Groups(eqx.Module):
-    """Sorted groups. Those of one width are stacked, so a small group is never padded to a huge one."""
+    """Sorted groups, as a procedure's `fit` gets them. `Groups.of(vectors)` makes them.
+
+    `groups.map(fn)` gives `fn` each group as a `Sample`, and `sizes` are the groups' sizes.
+
+    Attributes
+    ----------
+    stacks
+        The values. Groups of one width are stacked, so a small group is never padded to a huge one.
+    traced_sizes
+        The sizes, if the groups are padded.
+    finite
+        Whether all values are.
+    members
+        The groups in each stack.
+
+    Examples
+    --------
+    >>> from jaxanova import estimators, procedures
+    >>> groups = procedures.Groups.of([[3.0, 1, 2], [4.0, 9, 5]])
+    >>> groups.map(estimators.Median().on_sorted).tolist()
+    [2.0, 5.0]
+    """
 
     stacks: tuple[Real[Array, "_members _width ..."], ...]
     traced_sizes: Int[Array, " groups"] | None

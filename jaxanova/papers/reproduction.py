@@ -161,7 +161,7 @@ def reproduce(
     executor: Any = None,
     progress: bool | None = None,
 ) -> Report:
-    """Recompute one paper or all five, and report each printed value with a verdict.
+    """Recompute one paper or all five, and give each printed value a verdict.
 
     Parameters
     ----------
@@ -173,6 +173,31 @@ def reproduce(
         Only these, such as ["table-2", "examples"].
     out
         A folder in which each study is stored, so that the run can resume.
+    executor, progress
+        As for `simulate`.
+
+    Returns
+    -------
+    Report
+        A record per value: `printed`, `recomputed`, its `mcse`, the `verdict` and any known `reason`.
+
+    References
+    ----------
+    - Fradette, Othman, Keselman & Wilcox (2002), Comparing measures of the “typical” score across treatment groups,
+      Joint Statistical Meetings, New York.
+    - Babu, Padmanabhan & Puri (1999), Robust one-way ANOVA under possibly non-regular conditions, Biometrical Journal
+      41, 321–339.
+    - Hill, Padmanabhan & Puri (1988), Adaptive nonparametric procedures and applications, Applied Statistics 37.
+    - Babu & Padmanabhan (2007), Re-sampling methods for testing for location against unrestricted and ordered
+      alternatives, Journal of Statistical Planning and Inference 137.
+    - Wilcox & Hayes (2016), Journal of Modern Applied Statistical Methods 15(2), doi:10.22237/jmasm/1478001840.
+
+    Examples
+    --------
+    >>> import jaxanova as ja
+    >>> report = ja.reproduce("keselman-2002", tables=["examples"])
+    >>> [(record["printed"], record["verdict"]) for record in report.to_records()]
+    [(3.0573, 'reproduces'), (2.133, 'reproduces')]
     """
     check_choice("paper", paper, (None, *EXAMPLES))
     cells = {name: printed_cells(name) for name in ([paper] if paper else EXAMPLES)}

@@ -39,9 +39,28 @@ def draw(kind: str, data: dict[str, Any], path: str | os.PathLike[str] | None) -
 
 
 def influence(estimators: Any, x: Any, *, path: str | os.PathLike[str] | None = None) -> Any:
-    """Draw how far each value of the sample x pulls an estimator, or each of a list, and return the Matplotlib figure.
+    """Draw how far each value of a sample pulls each estimator.
 
-    A dict of estimators gives their labels. The legend marks the curves that come from the bootstrap.
+    Parameters
+    ----------
+    estimators
+        An estimator, a list of them, or a dict from labels to estimators.
+    x
+        A vector of finite values.
+    path
+        Where to save the picture.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Its legend marks the curves that come from the bootstrap.
+
+    Examples
+    --------
+    >>> import jaxanova as ja
+    >>> figure = ja.plots.influence(["mean", "trimmed-mean"], [1, 2, 3, 4, 100])
+    >>> figure.axes[0].get_legend_handles_labels()[1]
+    ['means', '20% trimmed means']
     """
     import numpy as np
 

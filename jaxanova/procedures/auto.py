@@ -55,9 +55,32 @@ def _is_tied(sample: Sample) -> Bool[Array, ""]:
 
 
 class Auto(Resampling):
-    """Bootstrap Welch–James (for trends, the smooth bootstrap) where the cells suit it, and otherwise Box's test.
+    """The default: bootstrap Welch–James where the cells suit it, and otherwise a weighted Box-type test.
 
-    `trim` is 0.1 unless given, and 0.15 for trends. The result's `choice` says which test ran.
+    The rule looks at the sizes, the numbers of cells and measures, and the ties. For a trend, the
+    smooth bootstrap takes the place of Welch–James. The result's `choice` says which test ran.
+
+    Parameters
+    ----------
+    trim
+        0.1 unless given, and 0.15 for trends.
+    name, n_resamples, pvalue_rule, keep_null
+        As for `Resampling`.
+
+    References
+    ----------
+    - Fradette, Othman, Keselman & Wilcox (2002), Comparing measures of the “typical” score across treatment groups,
+      Joint Statistical Meetings, New York.
+    - Brunner, Dette & Munk (1997), Journal of the American Statistical Association 92, 1494–1502.
+
+    Examples
+    --------
+    >>> import jax
+    >>> import jaxanova as ja
+    >>> from jaxanova import procedures
+    >>> test = procedures.Auto(n_resamples=199)
+    >>> test.choices[test(ja.datasets.load("rats"), key=jax.random.key(0)).choice]  # groups of 8
+    'box'
     """
 
     trim: Scalar | None = share(None)

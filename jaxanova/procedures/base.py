@@ -49,6 +49,21 @@ class Procedure(Described, Limited, Module):
 
     Bad data give NaN and a status; only bad shapes and options raise. A new number of groups,
     group size or setting compiles anew, unless the setting is a constant given as a JAX scalar.
+
+    Parameters
+    ----------
+    name
+        Its label in reports and studies.
+
+    Examples
+    --------
+    >>> import jax
+    >>> import jaxanova as ja
+    >>> test = ja.procedure("classic-f")
+    >>> first, second = jax.random.normal(jax.random.key(0), (2, 1000, 10))
+    >>> pvalues = jax.vmap(lambda *groups: test(groups).pvalue)(first, second)
+    >>> print(f"{(pvalues < 0.05).mean():.2f}")  # its level, over 1,000 data sets
+    0.06
     """
 
     name: str = option("")
@@ -79,7 +94,14 @@ class Procedure(Described, Limited, Module):
 
     @property
     def choices(self) -> tuple[str, ...]:
-        """The names of the data-driven choices, by code; empty if it makes none."""
+        """The names of the data-driven choices, by the code in a result's `choice`; empty if it makes none.
+
+        Examples
+        --------
+        >>> import jaxanova as ja
+        >>> ja.procedure("adaptive-rank").choices
+        ('W', 'L', 'ML', 'SL', 'SR')
+        """
         return ()
 
     @property
@@ -122,15 +144,73 @@ class Procedure(Described, Limited, Module):
         return 2
 
     def replace(self, **settings: Any) -> Self:
-        """A copy with some settings changed."""
+        """A copy with some settings changed.
+
+        Parameters
+        ----------
+        **settings
+            Fields of the procedure's class.
+
+        Returns
+        -------
+        Procedure
+            The copy. It keeps its `name` unless you give another.
+
+        Examples
+        --------
+        >>> import jaxanova as ja
+        >>> ja.procedure("WJB20").replace(n_resamples=599).n_resamples
+        599
+        """
         return dataclasses.replace(self, **settings)
 
     def __call__(self, groups: Any, *, key: PRNGKeyArray | None = None) -> Result:
-        """Test that the groups, a sequence of vectors, do not differ. A within-only method also takes a matrix."""
+        """Test that the groups do not differ.
+
+        Parameters
+        ----------
+        groups
+            A vector per group. A within-only method also takes a subjects × conditions matrix.
+        key
+            A JAX random key, if the method resamples.
+
+        Returns
+        -------
+        Result
+            The statistic, the p-value and a status.
+
+        Examples
+        --------
+        >>> import jaxanova as ja
+        >>> print(f"{ja.procedure('WJ20')(ja.datasets.load('rats')).pvalue:.4f}")
+        0.0069
+        """
         return self._answer(Omnibus(), self._omnibus_data(groups), key)
 
     def trend(self, groups: Any, *, key: PRNGKeyArray | None = None, alternative: str = "increasing") -> Result:
-        """Test for a trend along the groups. The statistic is positive when locations increase."""
+        """Test for a trend along the groups.
+
+        Parameters
+        ----------
+        groups
+            A vector per group, in order.
+        key
+            A JAX random key, if the method resamples.
+        alternative
+            "increasing", "decreasing" or "two-sided".
+
+        Returns
+        -------
+        Result
+            Its statistic is positive when the locations increase.
+
+        Examples
+        --------
+        >>> import jaxanova as ja
+        >>> result = ja.procedure("linear-trend").trend([[1.0, 2, 3], [2.0, 3, 4], [4.0, 5, 6]])
+        >>> print(f"t = {result.statistic:.2f}, p = {result.pvalue:.4f}")
+        t = 3.67, p = 0.0052
+        """
         return self._answer(Trend(alternative), groups, key)
 
     def compare(
@@ -142,19 +222,59 @@ class Procedure(Described, Limited, Module):
         alpha: float = 0.05,
         alternative: str = "two-sided",
     ) -> Comparisons:
-        """Estimate and test the rows of `contrasts`; by default all pairs, first minus second.
+        """Estimate and test contrasts.
 
-        `groups` holds a vector per group, or a subjects × measures matrix per between-subjects cell.
-        With `alternative` "greater" or "less", the tests are one-sided and the other limit is infinite.
+        Parameters
+        ----------
+        groups
+            A vector per group, or a subjects × measures matrix per between-subjects cell.
+        contrasts
+            A row per contrast, and a column per cell and measure. By default all pairs, first minus second.
+        key
+            A JAX random key, if the method resamples.
+        alpha
+            One minus the joint confidence of the intervals.
+
+        Returns
+        -------
+        Comparisons
+            An entry per contrast.
+
+        Examples
+        --------
+        >>> import jaxanova as ja
+        >>> pairs = ja.procedure("tukey-kramer").compare([[1.0, 2, 3], [2.0, 3, 4], [4.0, 5, 6]])
+        >>> print(pairs.estimate.round(), pairs.ci_high < 0)
+        [-1. -3. -2.] [False  True False]
         """
         groups = _as_arrays(groups)
         rows = all_pairs(_measures(groups)) if contrasts is None else contrasts
         return self._answer(Contrasts(rows, alpha, alternative), groups, key)
 
     def effects(self, cells: Any, hypotheses: Sequence[ArrayLike], *, key: PRNGKeyArray | None = None) -> Result:
-        """Test full-rank hypothesis matrices over the cells' measures, on common resamples.
+        """Test several hypotheses about the cells of a design, on common resamples.
 
-        `cells` is as for `compare`. The statistic, p-value, df and status have an entry per hypothesis.
+        Parameters
+        ----------
+        cells
+            A vector, or a subjects × measures matrix, per between-subjects cell.
+        hypotheses
+            Matrices of full row rank, with a column per cell and measure.
+        key
+            A JAX random key, if the method resamples.
+
+        Returns
+        -------
+        Result
+            Its statistic, p-value, df and status have an entry per hypothesis.
+
+        Examples
+        --------
+        >>> import jaxanova as ja
+        >>> cells = [[1.0, 2, 3], [2.0, 3, 4], [5.0, 6, 7], [6.0, 7, 8]]  # 2 × 2
+        >>> first_factor, interaction = [[1, 1, -1, -1]], [[1, -1, -1, 1]]
+        >>> print(ja.procedure("WJ").effects(cells, [first_factor, interaction]).statistic.round())
+        [48.  0.]
         """
         return self._answer(Effects(hypotheses), cells, key)
 
@@ -194,7 +314,27 @@ def resample_count(default: int) -> Any:
 
 
 class Resampling(Procedure):
-    """A procedure that can resample."""
+    """A procedure that can resample.
+
+    Parameters
+    ----------
+    name
+        Its label in reports and studies.
+    n_resamples
+        The number B of resamples. Keep α(B + 1) whole.
+    pvalue_rule
+        "plus-one", "proportion" or "order-statistic", as in `resampling.pvalue`.
+    keep_null
+        Whether the result's `null` holds the resampled statistics.
+
+    Examples
+    --------
+    >>> import jax
+    >>> import jaxanova as ja
+    >>> test = ja.procedure("WJB20", n_resamples=199, keep_null=True)
+    >>> test(ja.datasets.load("rats"), key=jax.random.key(0)).null.shape
+    (199,)
+    """
 
     n_resamples: int = resample_count(1999)
     pvalue_rule: str = one_of(*RULES)
@@ -317,7 +457,27 @@ def _computed(procedure: Procedure, question: Question, data: Unsorted, key: Any
 
 
 def data_faults(data: Data, fewest: int = 2) -> Faults:
-    """The faults that every procedure checks first."""
+    """The faults that every procedure checks first: values that are not finite, and groups that are too small.
+
+    Parameters
+    ----------
+    data
+        `Groups`, or a subjects × measures matrix per cell.
+    fewest
+        The smallest size that the method can use.
+
+    Returns
+    -------
+    list
+        Pairs of a condition and its `Status`, for `result` or `comparisons`.
+
+    Examples
+    --------
+    >>> from jaxanova import procedures
+    >>> faults = procedures.data_faults(procedures.Groups.of([[3.0, 1, 2], [4.0, 9, 5]]), fewest=5)
+    >>> [status.name for holds, status in faults if holds]
+    ['TOO_FEW']
+    """
     if isinstance(data, Groups):
         return [(~data.finite, Status.NOT_FINITE), ((data.sizes < fewest).any(), Status.TOO_FEW)]
     finite = jnp.stack([jnp.isfinite(cell).all() for cell in data]).all()

@@ -70,6 +70,22 @@ class BootstrapTest(Staged[_Fit]):
     plan
         "ordinary", "smooth", a `jaxanova.resampling.Plan`, or a function `(key, x)` that returns a
         resample of the vector x.
+    name, n_resamples, pvalue_rule, keep_null
+        As for `Resampling`.
+
+    References
+    ----------
+    - Fradette, Othman, Keselman & Wilcox (2002), Comparing measures of the “typical” score across treatment groups,
+      Joint Statistical Meetings, New York.
+    - Wilcox (2012), Introduction to Robust Estimation and Hypothesis Testing, 3rd edition.
+
+    Examples
+    --------
+    >>> import jax
+    >>> import jaxanova as ja
+    >>> test = ja.BootstrapTest(lambda x: (x[1] + x[-2]) / 2, n_resamples=199)  # x arrives sorted
+    >>> print(f"{test(ja.datasets.load('rats'), key=jax.random.key(0)).pvalue:.3f}")
+    0.005
     """
 
     estimator: Estimator = eqx.field(default="mom", converter=named.as_estimator)

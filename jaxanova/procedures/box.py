@@ -49,8 +49,29 @@ class _Fit(NamedTuple):
 class Box(Procedure):
     """Tests that trimmed means are equal by dividing by the sum of their variances, so that nothing is inverted.
 
-    With `weighted`, a cell counts for less the smaller it is and the more it varies. Comparisons
-    and trends are Yuen's t with Satterthwaite's df either way.
+    It suits tiny or tied cells, and more measures than subjects. Comparisons and trends are Yuen's t
+    with Satterthwaite's df.
+
+    Parameters
+    ----------
+    trim
+        The share cut from each tail.
+    weighted
+        Whether a cell counts for less the smaller it is and the more it varies. That form is our own.
+    name
+        Its label in reports and studies.
+
+    References
+    ----------
+    - Box (1954), Annals of Mathematical Statistics 25, 290–302.
+    - Brunner, Dette & Munk (1997), Journal of the American Statistical Association 92, 1494–1502.
+
+    Examples
+    --------
+    >>> from jaxanova import procedures
+    >>> result = procedures.Box(weighted=True)([[1.0, 2, 3], [2.0, 3, 4], [4.0, 5, 6]])
+    >>> print(f"F = {result.statistic:.2f}, p = {result.pvalue:.3f}")
+    F = 6.72, p = 0.035
     """
 
     trim: Scalar = share(0.1)

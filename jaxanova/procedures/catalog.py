@@ -40,15 +40,29 @@ def label(name: str, options: dict[str, Any]) -> str:
 
 
 def procedure(name: str, /, **options: Any) -> Procedure:
-    """The catalog's method `name`, with any of its options changed.
+    """Make one of the catalog's methods, as a function that JAX can transform.
+
+    Parameters
+    ----------
+    name
+        A name from `methods()`.
+    **options
+        Settings of its class in `jaxanova.procedures`. A method that never resamples ignores `n_resamples`,
+        `pvalue_rule` and `keep_null`.
+
+    Returns
+    -------
+    Procedure
+        Call it on a vector per group, or give it to a verb or a study as a method.
 
     Examples
     --------
-    >>> import jax, jaxanova as ja
-    >>> test = ja.procedure("WJB20", n_resamples=599)
-    >>> groups = ([1.0, 2, 4, 3, 2], [6.0, 9, 7, 8, 30])
-    >>> round(float(test(groups, key=jax.random.key(0)).statistic), 2)
-    37.05
+    >>> import jax
+    >>> import jaxanova as ja
+    >>> test = ja.procedure("WJB20", n_resamples=199, keep_null=True)
+    >>> result = test(ja.datasets.load("rats"), key=jax.random.key(0))
+    >>> print(f"F = {result.statistic:.2f}, p = {result.pvalue:.3f}")
+    F = 9.05, p = 0.025
     """
     if not isinstance(name, str) or name not in RECIPES:
         raise unknown("method", name, NAMES, "`jaxanova methods` and jaxanova.methods() list them all.")
@@ -58,7 +72,20 @@ def procedure(name: str, /, **options: Any) -> Procedure:
 
 
 def methods() -> list[dict[str, Any]]:
-    """Every method in the catalog: its name, what it is, and the designs that each of its verbs supports."""
+    """List the catalog.
+
+    Returns
+    -------
+    list of dict
+        Each method's `name`, `description`, `verbs`, `designs`, the designs that each verb `supports`, and its number
+        of `resamples` or None.
+
+    Examples
+    --------
+    >>> import jaxanova as ja
+    >>> [method["name"] for method in ja.methods() if "scale_test" in method["verbs"]]
+    ['fligner-killeen', 'brown-forsythe']
+    """
     built = [procedure(name) for name in NAMES]
     return [
         {

@@ -36,7 +36,24 @@ def classic_f(groups: Groups) -> Result:
 
 
 class ClassicF(OnMeans):
-    """The ordinary F test, which assumes normal groups of equal variance."""
+    """The ordinary F test, which assumes normal groups of equal variance.
+
+    Parameters
+    ----------
+    name
+        Its label in reports and studies.
+
+    References
+    ----------
+    - Fisher (1925), Statistical Methods for Research Workers.
+
+    Examples
+    --------
+    >>> from jaxanova import procedures
+    >>> result = procedures.ClassicF()([[1.0, 2, 3], [2.0, 3, 4], [4.0, 5, 6]])
+    >>> print(f"F = {result.statistic:.2f}, p = {result.pvalue:.3f}")
+    F = 7.00, p = 0.027
+    """
 
     wording = wording.CLASSIC_F
     exchangeable = True
@@ -46,7 +63,24 @@ class ClassicF(OnMeans):
 
 
 class LinearTrend(OnMeans):
-    """The pooled-variance t test of a linear contrast in equal steps. With two groups it is Student's t."""
+    """The pooled-variance t test of a linear contrast in equal steps. With two groups it is Student's t.
+
+    Parameters
+    ----------
+    name
+        Its label in reports and studies.
+
+    References
+    ----------
+    - Fisher (1925), Statistical Methods for Research Workers.
+
+    Examples
+    --------
+    >>> import jaxanova as ja
+    >>> result = ja.procedure("linear-trend").trend([[1.0, 2, 3], [2.0, 3, 4], [4.0, 5, 6]])
+    >>> print(f"t({result.df1:.0f}) = {result.statistic:.2f}")
+    t(6) = 3.67
+    """
 
     wording = wording.LINEAR_TREND
     designs = {"trend": ONE_WAY}
@@ -64,7 +98,25 @@ class LinearTrend(OnMeans):
 
 
 class GamesHowell(OnMeans, PairsOnly):
-    """Welch's t for each pair, referred to the studentized range."""
+    """Welch's t for each pair, referred to the studentized range. It allows unequal variances.
+
+    Parameters
+    ----------
+    name
+        Its label in reports and studies.
+
+    References
+    ----------
+    - Games & Howell (1976), Journal of Educational Statistics 1, 113–125.
+
+    Examples
+    --------
+    >>> import jaxanova as ja
+    >>> from jaxanova import procedures
+    >>> pairs = procedures.GamesHowell().compare(ja.datasets.load("rats"))
+    >>> [round(p, 4) for p in pairs.pvalue_single_step.tolist()]
+    [0.819, 0.0503, 0.0005]
+    """
 
     wording = wording.GAMES_HOWELL
 
@@ -89,7 +141,24 @@ class GamesHowell(OnMeans, PairsOnly):
 
 
 class TukeyKramer(GamesHowell):
-    """Student's t for each pair with the variance pooled over all groups, referred to the studentized range."""
+    """Student's t for each pair with the variance pooled over all groups, referred to the studentized range.
+
+    Parameters
+    ----------
+    name
+        Its label in reports and studies.
+
+    References
+    ----------
+    - Kramer (1956), Biometrics 12, 307–310.
+
+    Examples
+    --------
+    >>> import jaxanova as ja
+    >>> pairs = ja.procedure("tukey-kramer").compare([[1.0, 2, 3], [2.0, 3, 4], [4.0, 5, 6]])
+    >>> [round(p, 3) for p in pairs.pvalue_single_step.tolist()]
+    [0.483, 0.024, 0.109]
+    """
 
     wording = wording.TUKEY_KRAMER
 

@@ -42,8 +42,32 @@ class _Fit(NamedTuple):
 class CenteredMannWhitney(ByPairsOfValues, Staged[_Fit]):
     """Tests equal medians in groups of one shape, skewed or not, whose scales may differ.
 
-    The paper's own reading is `scheme="I"` and `ties="le"`. Each pair is weighted by the root of
-    its later group's size, so with unequal sizes the result depends on the order of the groups.
+    Each pair is weighted by the root of its later group's size, so with unequal sizes the result
+    depends on the order of the groups.
+
+    Parameters
+    ----------
+    scheme
+        "II" computes the whole statistic afresh on each resample. The paper's "I" leaves out the error of the medians,
+        and is liberal when scales differ.
+    ties
+        A tied pair counts "half", or with "le" in full, as in the paper.
+    name, n_resamples, pvalue_rule, keep_null
+        As for `Resampling`.
+
+    References
+    ----------
+    - Babu & Padmanabhan (2007), Re-sampling methods for testing for location against unrestricted and ordered
+      alternatives, Journal of Statistical Planning and Inference 137.
+
+    Examples
+    --------
+    >>> import jax
+    >>> import jaxanova as ja
+    >>> from jaxanova import procedures
+    >>> result = procedures.CenteredMannWhitney(n_resamples=199)(ja.datasets.load("rats"), key=jax.random.key(0))
+    >>> print(f"T = {result.statistic:.2f}, p = {result.pvalue:.3f}")
+    T = 2.53, p = 0.010
     """
 
     scheme: str = one_of("II", "I")

@@ -26,7 +26,28 @@ def _statistic(groups: Groups) -> Array:
 
 
 class MedianTest(Resampling):
-    """Welch's numerator on medians. Its null distribution is simulated from normal samples of the same sizes."""
+    """Welch's numerator on medians, with McKean–Schrader standard errors. It is unreliable with ties.
+
+    Its null distribution is simulated from normal samples of the same sizes, as in WRS2's `med1way`.
+
+    Parameters
+    ----------
+    name, n_resamples, pvalue_rule, keep_null
+        As for `Resampling`.
+
+    References
+    ----------
+    - Wilcox (2012), Introduction to Robust Estimation and Hypothesis Testing, 3rd edition.
+
+    Examples
+    --------
+    >>> import jax
+    >>> import jaxanova as ja
+    >>> from jaxanova import procedures
+    >>> result = procedures.MedianTest(n_resamples=199)(ja.datasets.load("rats"), key=jax.random.key(0))
+    >>> print(f"F = {result.statistic:.2f}, p = {result.pvalue:.3f}")
+    F = 5.92, p = 0.005
+    """
 
     wording = wording.MEDIAN_TEST
 

@@ -46,10 +46,32 @@ class _Fit(NamedTuple):
 class MultivariateTest(ByPairsOfSubjects, Staged[_Fit], WithinOnly):
     """Tests that a multivariate location is the same under every condition, by resampling subjects.
 
-    `statistic` is "q", "grand-mean", "projection" (D-P) or "mahalanobis" (D-M). `form` is
-    "marginal" (differences of the estimates) or "scores" (estimates of the difference scores).
-    `estimator` is a name, a module of `jaxanova.estimators.multivariate`, or a JAX function from
-    a matrix to one value per column.
+    Parameters
+    ----------
+    estimator
+        A name, a module of `jaxanova.estimators.multivariate`, or a JAX function from a matrix to one value per
+        column.
+    statistic
+        "projection" (D-P), "mahalanobis" (D-M), "grand-mean" or "q".
+    form
+        "marginal" takes differences of the estimates, and "scores" estimates the difference scores.
+    name, n_resamples, pvalue_rule, keep_null
+        As for `Resampling`.
+
+    References
+    ----------
+    - Wilcox & Hayes (2016), Journal of Modern Applied Statistical Methods 15(2), doi:10.22237/jmasm/1478001840.
+
+    Examples
+    --------
+    >>> import jax
+    >>> import numpy as np
+    >>> import jaxanova as ja
+    >>> subjects = np.random.default_rng(0).normal([0, 0, 2], size=(20, 3))
+    >>> subjects[0] = [50, 0, -50]  # which would reverse the means
+    >>> result = ja.MultivariateTest(n_resamples=199)(subjects, key=jax.random.key(0))
+    >>> print(f"{result.estimates[2] - result.estimates[0]:.1f}, p = {result.pvalue:.3f}")
+    2.0, p = 0.010
     """
 
     estimator: MultivariateEstimator = eqx.field(default="skipped", converter=as_multivariate)

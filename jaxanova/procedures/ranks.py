@@ -115,8 +115,36 @@ class RankProcedure(Permuting):
 class AdaptiveRank(ByPairsOfGroups, RankProcedure):
     """Rank tests and intervals whose scores are chosen once, from the data's skewness and tail weight.
 
-    `scores` fixes a family instead. `selector="pooled"` looks at the combined sample, which makes
-    a permutation test exact, but it is misled by shifts and so gives no intervals.
+    The model is one shape and one scale, with shifts.
+
+    Parameters
+    ----------
+    scheme
+        "I" gives light tails the scores L, and "II" the scores ML.
+    selector
+        Where the shape is measured: "within" the groups, or in the "pooled" sample. That makes a permutation test
+        exact, but it is misled by shifts and so gives no intervals.
+    scores
+        A family of `statistics.rank_scores`, in place of the choice.
+    divisor
+        What the scores of a trend are divided by. "m+1" is the paper's definition, but only "m" gives its example.
+    permutation
+        Whether the p-value comes from permutations, each with its own choice of scores.
+    name, n_resamples, pvalue_rule, keep_null
+        As for `Resampling`.
+
+    References
+    ----------
+    - Hill, Padmanabhan & Puri (1988), Adaptive nonparametric procedures and applications, Applied Statistics 37.
+
+    Examples
+    --------
+    >>> import jaxanova as ja
+    >>> from jaxanova import procedures
+    >>> test = procedures.AdaptiveRank()
+    >>> result = test(ja.datasets.load("rats"))
+    >>> test.choices[result.choice], round(float(result.pvalue), 4)
+    ('SR', 0.0177)
     """
 
     scheme: str = one_of("I", "II")
@@ -162,13 +190,51 @@ class AdaptiveRank(ByPairsOfGroups, RankProcedure):
 
 
 class KruskalWallis(RankProcedure):
-    """The Kruskal–Wallis test, corrected for ties."""
+    """The Kruskal–Wallis test, corrected for ties. It assumes that the groups share one shape and spread.
+
+    Parameters
+    ----------
+    permutation
+        Whether the p-value comes from permutations, or else from χ².
+    name, n_resamples, pvalue_rule, keep_null
+        As for `Resampling`.
+
+    References
+    ----------
+    - Kruskal & Wallis (1952), Journal of the American Statistical Association 47, 583–621.
+
+    Examples
+    --------
+    >>> from jaxanova import procedures
+    >>> result = procedures.KruskalWallis()([[1.0, 2, 3], [4.0, 5, 6], [7.0, 8, 9]])
+    >>> print(f"H = {result.statistic:.1f}, p = {result.pvalue:.3f}")
+    H = 7.2, p = 0.027
+    """
 
     wording = wording.KRUSKAL_WALLIS
 
 
 class Jonckheere(ByPairsOfGroups, RankProcedure):
-    """Jonckheere's test of ordered alternatives, corrected for ties. Its statistic is the z of the count JT."""
+    """Jonckheere's test of ordered alternatives, corrected for ties. Its statistic is the z of the count JT.
+
+    Parameters
+    ----------
+    permutation
+        Whether the p-value comes from permutations, or else from the normal.
+    name, n_resamples, pvalue_rule, keep_null
+        As for `Resampling`.
+
+    References
+    ----------
+    - Jonckheere (1954), Biometrika 41, 133–145.
+
+    Examples
+    --------
+    >>> from jaxanova import procedures
+    >>> result = procedures.Jonckheere().trend([[1.0, 2, 3], [4.0, 5, 6], [7.0, 8, 9]])
+    >>> print(f"JT = {result.details['JT']:.0f}, z = {result.statistic:.2f}")  # all 27 pairs are in order
+    JT = 27, z = 3.00
+    """
 
     wording = wording.JONCKHEERE
     designs = {"trend": ONE_WAY}
@@ -183,7 +249,27 @@ class Jonckheere(ByPairsOfGroups, RankProcedure):
 
 
 class SteelDwass(PairsOnly, RankProcedure):
-    """Wilcoxon's z for each pair, ranked on its unadjusted, with Hodges–Lehmann estimates."""
+    """Wilcoxon's z for each pair, ranked on its own and referred to the range of normals.
+
+    The estimates are Hodges–Lehmann shifts.
+
+    Parameters
+    ----------
+    permutation
+        Always false.
+    name, n_resamples, pvalue_rule, keep_null
+        As for `Resampling`.
+
+    References
+    ----------
+    - Steel (1960), Technometrics 2, 197–207.
+
+    Examples
+    --------
+    >>> from jaxanova import procedures
+    >>> procedures.SteelDwass().compare([[1.0, 2, 3], [4.0, 5, 6], [7.0, 8, 9]]).estimate.round().tolist()
+    [-3.0, -6.0, -3.0]
+    """
 
     permutation: bool = one_of(False)
 

@@ -37,7 +37,31 @@ class _Trimmed(WithinOnly):
 
 
 class TrimmedF(_Trimmed, Resampling):
-    """The repeated-measures F on trimmed means, with Huynh and Feldt's ε or a bootstrap of the centered subjects."""
+    """The repeated-measures F on trimmed means, as in WRS2's `rmanova` and `rmanovab`.
+
+    Parameters
+    ----------
+    trim
+        The share cut from each tail of each condition.
+    bootstrap
+        Whether to refer F to resamples of the centered subjects, or else to adjust its df by Huynh and Feldt's ε.
+    name, n_resamples, pvalue_rule, keep_null
+        As for `Resampling`.
+
+    References
+    ----------
+    - Wilcox (2012), Introduction to Robust Estimation and Hypothesis Testing, 3rd edition.
+    - Huynh & Feldt (1976), Journal of Educational Statistics 1, 69–82.
+
+    Examples
+    --------
+    >>> import jax.numpy as jnp
+    >>> from jaxanova import procedures
+    >>> subjects = jnp.array([[1.0, 3], [2, 5], [2, 3], [3, 6], [4, 5], [4, 7], [5, 7], [40, -30]])
+    >>> result = procedures.TrimmedF()(subjects)
+    >>> print(f"F = {result.statistic:.2f}, p = {result.pvalue:.3f}")
+    F = 3.38, p = 0.126
+    """
 
     bootstrap: bool = flag(False)
 
@@ -64,7 +88,30 @@ class TrimmedF(_Trimmed, Resampling):
 
 
 class TrimmedDifferences(_Trimmed):
-    """The trimmed mean of each subject's difference score. That is not the difference of the trimmed means."""
+    """Tests the trimmed mean of each pair's difference scores, as WRS2's `rmmcp` does.
+
+    That is not the difference of the trimmed means.
+
+    Parameters
+    ----------
+    trim
+        The share cut from each tail of the differences.
+    name
+        Its label in reports and studies.
+
+    References
+    ----------
+    - Wilcox (2012), Introduction to Robust Estimation and Hypothesis Testing, 3rd edition.
+
+    Examples
+    --------
+    >>> import jax.numpy as jnp
+    >>> from jaxanova import procedures
+    >>> subjects = jnp.array([[1.0, 3], [2, 5], [2, 3], [3, 6], [4, 5], [4, 7], [5, 7], [40, -30]])
+    >>> pairs = procedures.TrimmedDifferences().compare([subjects])
+    >>> print(f"{pairs.estimate[0]:.1f}, p = {pairs.pvalue[0]:.3f}")
+    -2.0, p = 0.015
+    """
 
     wording = wording.TRIMMED_DIFFERENCES
     designs = {"pairwise": ("within",)}

@@ -22,10 +22,33 @@ class Choice(TypedDict, total=False):
 
 
 class Result(eqx.Module):
-    """One test. Unless `status` is `Status.OK`, the statistic and the p-value are NaN.
+    """One test, as a pytree of arrays. Unless `status` is `Status.OK`, the statistic and the p-value are NaN.
 
-    `choice` indexes the procedure's `choices`. `n_undefined` counts resamples that had no
-    statistic or needed a fallback. `null` holds the resampled statistics if `keep_null` is set.
+    Attributes
+    ----------
+    statistic, pvalue
+        The test.
+    df1, df2
+        The statistic's degrees of freedom, or NaN. A resampled p-value does not use them.
+    status
+        A `Status` code.
+    estimates
+        The quantity compared, in each group.
+    choice
+        An index into the procedure's `choices`.
+    n_undefined
+        The number of resamples that had no statistic or needed a fallback.
+    null
+        The resampled statistics if `keep_null` is set, and otherwise None.
+    details
+        Further figures of the method, by name.
+
+    Examples
+    --------
+    >>> import jaxanova as ja
+    >>> result = ja.procedure("WJ20")(ja.datasets.load("rats"))
+    >>> print(f"F({result.df1:.0f}, {result.df2:.1f}) = {result.statistic:.2f}, p = {result.pvalue:.4f}")
+    F(2, 9.1) = 9.05, p = 0.0069
     """
 
     statistic: Float[Array, "..."]
@@ -41,10 +64,29 @@ class Result(eqx.Module):
 
 
 class Comparisons(eqx.Module):
-    """A family of contrasts, each with its own status and a simultaneous interval.
+    """A family of contrasts, as a pytree of arrays with an entry for each.
 
-    `pvalue` is unadjusted. `pvalue_single_step` allows for the whole family in the way that the
-    intervals do.
+    Attributes
+    ----------
+    estimate, ci_low, ci_high
+        The contrast and its simultaneous interval.
+    statistic, df, critical
+        On the t or z scale; NaN where the method has none.
+    pvalue
+        Unadjusted.
+    pvalue_single_step
+        Adjusted for the whole family, in the way that the intervals are.
+    status
+        Each contrast's own `Status` code.
+    estimates, choice, n_undefined, details
+        As in a `Result`.
+
+    Examples
+    --------
+    >>> import jaxanova as ja
+    >>> pairs = ja.procedure("tukey-kramer").compare([[1.0, 2, 3], [2.0, 3, 4], [4.0, 5, 6]])
+    >>> print(f"{pairs.estimate[1]:.2f} ({pairs.ci_low[1]:.2f} to {pairs.ci_high[1]:.2f})")  # first minus third
+    -3.00 (-5.51 to -0.49)
     """
 
     estimate: Float[Array, "..."]
@@ -86,7 +128,33 @@ def result(
     n_undefined: ArrayLike | None = None,
     details: dict[str, Array] | None = None,
 ) -> Result:
-    """A `Result` whose status is the first of the `faults`, pairs of a condition and a `Status`, that holds."""
+    """Make the `Result` of your own procedure.
+
+    Parameters
+    ----------
+    statistic, pvalue
+        The test. If either is NaN, the status is `UNDEFINED`.
+    faults
+        Pairs of a condition and a `Status`, such as those of `data_faults`. The first that holds is the status.
+    estimates, df1, df2, choice, null, details
+        The fields of those names.
+    n_undefined
+        By default the number of NaN in `null`.
+
+    Returns
+    -------
+    Result
+        With NaN for the test if there is a fault.
+
+    Examples
+    --------
+    >>> import jax.numpy as jnp
+    >>> import jaxanova as ja
+    >>> from jaxanova import procedures
+    >>> result = procedures.result(jnp.array(3.0), jnp.array(0.01), [(True, ja.Status.TOO_FEW)], jnp.zeros(2))
+    >>> ja.Status(int(result.status)).name, float(result.pvalue)
+    ('TOO_FEW', nan)
+    """
     status = first_fault(*faults, (jnp.isnan(statistic) | jnp.isnan(pvalue), Status.UNDEFINED))
     if n_undefined is None:
         n_undefined = 0 if null is None else jnp.isnan(null).sum(-1, dtype=jnp.int32)
@@ -109,7 +177,35 @@ def comparisons(
     n_undefined: ArrayLike = 0,
     details: dict[str, Array] | None = None,
 ) -> Comparisons:
-    """A comparison that has no test still keeps its estimate, if the data allow one."""
+    """Make the `Comparisons` of your own procedure.
+
+    Parameters
+    ----------
+    estimate, interval
+        Each contrast's value, and the lower and upper limits.
+    faults
+        As for `result`. A condition may have an entry per contrast.
+    pvalue, single_step
+        The unadjusted p-values, and those that match the intervals.
+    estimates, statistic, df, critical, choice, n_undefined, details
+        The fields of those names.
+
+    Returns
+    -------
+    Comparisons
+        A contrast without spread has no test, but keeps its estimate.
+
+    Examples
+    --------
+    >>> import jax.numpy as jnp
+    >>> import jaxanova as ja
+    >>> from jaxanova import procedures
+    >>> gap, p = jnp.array([2.0, 5.0]), jnp.array([0.25, 0.0])
+    >>> faults = [(jnp.array([False, True]), ja.Status.ZERO_SPREAD)]
+    >>> made = procedures.comparisons(gap, (gap - 3, gap + 3), faults, jnp.zeros(3), pvalue=p, single_step=2 * p)
+    >>> made.estimate.tolist(), made.pvalue.tolist()
+    ([2.0, 5.0], [0.25, nan])
+    """
     status = first_fault(*faults, (jnp.isnan(estimate), Status.UNDEFINED))
     tests = {
         "statistic": statistic,

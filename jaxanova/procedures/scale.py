@@ -23,7 +23,25 @@ from jaxanova.statistics.ranks import fligner_killeen
 
 
 class BrownForsythe(Procedure):
-    """The ordinary F test on |x − group median|."""
+    """Tests equal spreads by the ordinary F test on |x − group median|.
+
+    Parameters
+    ----------
+    name
+        Its label in reports and studies.
+
+    References
+    ----------
+    - Brown & Forsythe (1974), Journal of the American Statistical Association 69, 364–367.
+
+    Examples
+    --------
+    >>> import jaxanova as ja
+    >>> from jaxanova import procedures
+    >>> result = procedures.BrownForsythe()(ja.datasets.load("rats"))
+    >>> print(f"F = {result.statistic:.2f}, p = {result.pvalue:.3f}")
+    F = 0.56, p = 0.578
+    """
 
     wording = wording.BROWN_FORSYTHE
     designs = {"scale_test": ONE_WAY}
@@ -49,7 +67,27 @@ def aligning_shifts(groups: Groups) -> Float[Array, " groups"]:
 
 
 class FlignerKilleen(ByPairsOfGroups, Permuting):
-    """The median-centered Fligner–Killeen test, referred to permutations of the aligned groups or to χ²."""
+    """Tests equal spreads by the normal scores of |x − group median|.
+
+    Parameters
+    ----------
+    permutation
+        Whether the p-value comes from permutations of the aligned groups, or else from χ².
+    name, n_resamples, pvalue_rule, keep_null
+        As for `Resampling`.
+
+    References
+    ----------
+    - Conover, Johnson & Johnson (1981), Technometrics 23, 351–361.
+
+    Examples
+    --------
+    >>> import jaxanova as ja
+    >>> from jaxanova import procedures
+    >>> result = procedures.FlignerKilleen(permutation=False)(ja.datasets.load("rats"))
+    >>> print(f"{result.statistic:.2f}, p = {result.pvalue:.3f}")
+    0.42, p = 0.809
+    """
 
     permutation: bool = flag(True)
 

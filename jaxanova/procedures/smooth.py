@@ -69,9 +69,35 @@ class _Fit(NamedTuple):
 class SmoothBootstrap(ByPairsOfGroups, Staged[_Fit]):
     """Studentized differences of trimmed means (the paper's T) or medians (S), referred to the smooth bootstrap.
 
-    `family="adaptive"` is the paper's Option II: trimmed means unless the data look skewed.
-    `statistic` picks the omnibus test: T1, T2, or T3 for each group against the rest.
-    `printed_bias_correction` exists only to show that the printed rule is unusable.
+    Parameters
+    ----------
+    family
+        "trimmed", "median", or "adaptive", the paper's Option II: trimmed means unless the data look skewed.
+    trim
+        The share cut from each tail, with interpolation.
+    statistic
+        The omnibus test. The default sums |t| over the pairs (T1), and "max-abs" takes the largest (T2).
+        "contrast-abs" and "contrast-signed" set each group against the rest (T3).
+    symmetrize_trend
+        Whether a trend is referred to the resampled values with both signs. The paper's is not.
+    printed_bias_correction
+        The paper's printed rule, which exists only to show that it is unusable.
+    name, n_resamples, pvalue_rule, keep_null
+        As for `Resampling`.
+
+    References
+    ----------
+    - Babu, Padmanabhan & Puri (1999), Robust one-way ANOVA under possibly non-regular conditions, Biometrical Journal
+      41, 321–339.
+
+    Examples
+    --------
+    >>> import jax
+    >>> import jaxanova as ja
+    >>> from jaxanova import procedures
+    >>> result = procedures.SmoothBootstrap(n_resamples=199)(ja.datasets.load("rats"), key=jax.random.key(0))
+    >>> print(f"T1 = {result.statistic:.2f}, p = {result.pvalue:.3f}")
+    T1 = 8.24, p = 0.015
     """
 
     family: str = one_of("trimmed", "median", "adaptive")

@@ -34,6 +34,36 @@ class Staged(Resampling, Generic[F]):
     """A procedure that implements `fit` and `evaluate`, and the further evaluations that its `designs` promise.
 
     In a study, procedures of one class that differ only in `evaluation_options` are fitted and resampled once.
+
+    Parameters
+    ----------
+    name, n_resamples, pvalue_rule, keep_null
+        As for `Resampling`.
+
+    Examples
+    --------
+    >>> import jax
+    >>> import jax.numpy as jnp
+    >>> import jaxanova as ja
+    >>> from jaxanova import estimators, procedures, resampling
+    >>> from types import SimpleNamespace
+    >>> class RangeOfMedians(procedures.Staged):
+    ...     def fit(self, groups):
+    ...         median, plan = estimators.Median(), resampling.Ordinary()
+    ...         medians, faults = groups.map(median.on_sorted), procedures.data_faults(groups)
+    ...
+    ...         def resample(draws):
+    ...             drawn = groups.map(lambda x, stream: plan.estimates(median, x, draws, stream), groups.streams)
+    ...             return drawn - medians[:, None]
+    ...
+    ...         return SimpleNamespace(medians=medians, faults=faults, resample=resample, cost=groups.widths.sum())
+    ...
+    ...     def evaluate(self, fit, resamples):
+    ...         observed, null = jnp.ptp(fit.medians), resamples.map(lambda errors: jnp.ptp(errors, axis=0))
+    ...         return procedures.result(observed, resampling.pvalue(null, observed), fit.faults, fit.medians)
+    >>> result = RangeOfMedians(n_resamples=199)(ja.datasets.load("rats"), key=jax.random.key(0))
+    >>> print(f"{result.statistic:.0f}, p = {result.pvalue:.3f}")
+    524, p = 0.035
     """
 
     evaluation_options: ClassVar[tuple[str, ...]] = ()

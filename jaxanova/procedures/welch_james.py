@@ -52,11 +52,45 @@ def _as_estimator(estimator: object, **settings: Scalar) -> Estimator | None:
 class WelchJames(Staged[_Fit]):
     """Tests that trimmed means, or the values of any `estimator`, are equal, without assuming equal variances.
 
-    With `one_sided_trim`, a symmetry test decides between `trim` from each tail and that share
-    from the long tail alone. The bootstrap centers each cell and keeps the trimming fixed.
+    It takes any crossed design. With two groups it is Yuen's test, and without trimming Welch's.
 
-    An estimator's standard error comes from its derivative, unless that misleads; it is then a
-    bootstrap error, and `details["bootstrap_error"]` is true. `standard_error` can demand either.
+    Parameters
+    ----------
+    estimator
+        A name, a module or a JAX function of a vector, in place of the trimming: give `trim=0`.
+    trim
+        The share cut from each tail.
+    one_sided_trim
+        If given, a symmetry test decides between `trim` and this share from the long tail alone.
+    correction
+        For skewness, in the one-way test: "none", "johnson" or "hall".
+    bootstrap
+        Whether the p-value comes from resamples of the centered cells, with the trimming fixed, or else from F.
+    plan
+        How they are drawn, as for `BootstrapTest`.
+    interval
+        The bootstrap's intervals: "symmetric" from the largest |t|, or "equal-tailed" at the Bonferroni level.
+    standard_error
+        "yuen", or for the bootstrap "winsorized". An `estimator`'s comes from its derivative, unless that misleads; it
+        is then a bootstrap error, and `details["bootstrap_error"]` is true. "derivative" and "bootstrap" demand
+        either.
+    name, n_resamples, pvalue_rule, keep_null
+        As for `Resampling`.
+
+    References
+    ----------
+    - Fradette, Othman, Keselman & Wilcox (2002), Comparing measures of the “typical” score across treatment groups,
+      Joint Statistical Meetings, New York.
+    - Johansen (1980), Biometrika 67, 85–92.
+    - Yuen (1974), Biometrika 61, 165–170.
+
+    Examples
+    --------
+    >>> import jaxanova as ja
+    >>> from jaxanova import procedures
+    >>> result = procedures.WelchJames(trim=0.2)(ja.datasets.load("rats"))
+    >>> print(f"F = {result.statistic:.2f}, p = {result.pvalue:.4f}")
+    F = 9.05, p = 0.0069
     """
 
     estimator: Estimator | None = eqx.field(default=None, kw_only=True, converter=_as_estimator)

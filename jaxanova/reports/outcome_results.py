@@ -118,11 +118,44 @@ class OutcomesReport(Report):
 
     @property
     def effects(self) -> list[str]:
-        """The names of the effects or contrasts that were tested."""
+        """The names of the effects or contrasts that were tested.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import jaxanova as ja
+        >>> genes = np.random.default_rng(0).normal(size=(100, 40))
+        >>> design = {"dose": ["high"] * 20 + ["low"] * 20}
+        >>> ja.anova_many(genes, design, between="dose", method="WJ20").effects
+        ['dose']
+        """
         return list(self._columns)
 
     def to_array(self, field: str, effect: str | None = None) -> np.ndarray:
-        """A field of the records in the shape of the features, with NaN where a number does not exist."""
+        """A field of the records, in the shape of the features.
+
+        Parameters
+        ----------
+        field
+            Such as "statistic", "pvalue_adjusted" or "reject".
+        effect
+            One of `effects`, if there are several.
+
+        Returns
+        -------
+        ndarray
+            With NaN where a number does not exist.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import jaxanova as ja
+        >>> images = np.random.default_rng(0).normal(size=(10, 10, 40))
+        >>> images[2, 7, :20] += 3
+        >>> found = ja.anova_many(images, ["treated"] * 20 + ["control"] * 20, method="WJ20")
+        >>> np.argwhere(found.to_array("reject")).tolist()
+        [[2, 7]]
+        """
         if effect is None and len(self.effects) > 1:
             raise InputError(f"There are several effects. Pick one with effect=: {listing(self.effects)}.")
         check_choice("effect", effect or self.effects[0], self.effects)
@@ -143,9 +176,28 @@ class OutcomesReport(Report):
     def plot(
         self, kind: str | None = None, *, path: str | os.PathLike[str] | None = None, effect: str | None = None
     ) -> Any:
-        """Draw one of `plot_kinds`, save it if `path` is given, and return the Matplotlib figure.
+        """Draw the results of one effect. This needs the `plot` extra.
 
-        `effect` is by default that with the smallest adjusted p-value.
+        Parameters
+        ----------
+        kind, path
+            As for any `Report`.
+        effect
+            One of `effects`; by default that with the smallest adjusted p-value.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Yours to change further.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import jaxanova as ja
+        >>> genes = np.random.default_rng(0).normal(size=(100, 40))
+        >>> found = ja.anova_many(genes, ["treated"] * 20 + ["control"] * 20, method="WJ20")
+        >>> found.plot("volcano").axes[0].get_ylabel()
+        '−log₁₀ p'
         """
         check_choice("effect", effect or self.effects[0], self.effects)
         shown = dataclasses.replace(self, _pictures=self._pictures_of[effect]) if effect else self

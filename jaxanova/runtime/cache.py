@@ -98,7 +98,14 @@ def enable_compilation_cache(folder: str | os.PathLike[str] | None = None) -> Pa
 
     Returns
     -------
-    The folder of JAX's cache. None if that is remote, cannot be written, or can be written by other users.
+    Path or None
+        The folder of JAX's cache. None if that is remote, cannot be written, or can be written by other users.
+
+    Examples
+    --------
+    >>> import jaxanova as ja
+    >>> ja.enable_compilation_cache("compiled").name
+    'compiled'
     """
     import jax
 

@@ -63,6 +63,8 @@ def dry_run(
 
     Parameters
     ----------
+    study
+        A `Study`, or the path of a study file.
     target
         "tpu-v5e" or "a100", which need the `tpu` or `cuda` extra and no device. By default this machine.
     memory_mb
@@ -70,9 +72,17 @@ def dry_run(
 
     Returns
     -------
-    A record for each of the methods' programs: its `methods`, how many `conditions` it serves, its
-    padded `widths`, its `batch` of data sets a step on one device, `memory_mb` and `compile_seconds`.
-    `cycles_per_test` (TPU) and `kernels_per_step` (GPU) are the compiler's estimates, and no timings.
+    Report
+        A record for each of the methods' programs: its `methods`, how many `conditions` it serves, its padded
+        `widths`, its `batch` of data sets a step on one device, `memory_mb` and `compile_seconds`. `cycles_per_test`
+        (TPU) and `kernels_per_step` (GPU) are the compiler's estimates, and no timings.
+
+    Examples
+    --------
+    >>> import jaxanova as ja
+    >>> study = ja.Study(methods=["classic-f"], design={"sizes": [[10, 20]], "scales": [[1, 1], [3, 1]]})
+    >>> [record["conditions"] for record in ja.dry_run(study).to_records()]  # one program serves both
+    [2]
     """
     check_between("memory_mb", memory_mb, 1, ends="[)")
     began = time.perf_counter()

@@ -85,10 +85,33 @@ def replayed(study: Study, method: Method, number: int, replication: int, dtype:
 def replay(
     study: Study | str | os.PathLike[str], replication: int, *, condition: int = 0, method: str | None = None
 ) -> Replay:
-    """The data and result of one replication of a study, a study file or a results folder.
+    """Recompute one replication of a study, to look at its data and its result.
 
-    Replications and conditions count from 0; `condition` is the column of that name in the
-    study's records. `method` defaults to the study's first.
+    Parameters
+    ----------
+    study
+        A `Study`, a study file or a results folder.
+    replication
+        Its number, counted from 0.
+    condition
+        The value of that name in the study's records.
+    method
+        A method's label; by default the study's first.
+
+    Returns
+    -------
+    Replay
+        It has the `condition`, the `method`, the resampling `key`, the `data` (a sorted vector per group, or a matrix
+        per cell) and the `result`.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> import jaxanova as ja
+    >>> study = ja.Study(methods=["classic-f"], design={"sizes": [[10, 20]], "scales": [[1, 1], [3, 1]]})
+    >>> one = ja.replay(study, 17, condition=1)
+    >>> print(f"{one.result.pvalue:.4f} {stats.f_oneway(*one.data).pvalue:.4f}")
+    0.8011 0.8011
     """
     study = (
         _stored_study(Path(study))

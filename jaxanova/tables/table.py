@@ -22,6 +22,19 @@ class Table:
     """What `read` returns. Every verb takes it, and repeats its warnings in the report.
 
     `table[name]` is a column: an array of floats with NaN for what is missing, or else a list of labels.
+    `len(table)` is the number of rows.
+
+    Parameters
+    ----------
+    source
+        Supplied by `read`, which is the way to make one.
+
+    Examples
+    --------
+    >>> import jaxanova as ja
+    >>> table = ja.read({"dose": ["low", "low", "high"], "score": [3, None, 8]})
+    >>> len(table), table["dose"], table["score"].tolist()
+    (3, ['low', 'low', 'high'], [3.0, nan, 8.0])
     """
 
     def __init__(self, source: Source) -> None:
@@ -33,12 +46,28 @@ class Table:
 
     @property
     def columns(self) -> list[Any]:
-        """The names of the columns."""
+        """The names of the columns.
+
+        Examples
+        --------
+        >>> import jaxanova as ja
+        >>> ja.read(ja.datasets.load("rats")).columns
+        ['treatment', 'cocaine']
+        """
         return list(self._checked.names)
 
     @property
     def warnings(self) -> list[str]:
-        """What was left out or guessed."""
+        """What was left out or guessed, as sentences.
+
+        Examples
+        --------
+        >>> import jaxanova as ja
+        >>> import io
+        >>> table = ja.read(io.StringIO("id,pre,post\\n1,2.5,4\\n2,3.5,6\\n3,3,8\\nMean,3,6\\n"))
+        >>> table.warnings[0].partition(",")[0]
+        "Skipped row 5 ('Mean')"
+        """
         doubt, row = self._checked.header_doubt
         return self._checked.warnings + [f"Row {row} looks like data. {header_advice()}."] * (doubt > 1)
 
@@ -58,7 +87,19 @@ class Table:
         return iter(self.columns)
 
     def to_columns(self) -> dict[Any, np.ndarray | list[Any]]:
-        """Every column by name, ready for a DataFrame."""
+        """Every column, ready for a DataFrame.
+
+        Returns
+        -------
+        dict
+            `table[name]` for each name.
+
+        Examples
+        --------
+        >>> import jaxanova as ja
+        >>> ja.read([{"dose": "low", "score": "2,5"}, {"dose": "high", "score": "8"}]).to_columns()
+        {'dose': ['low', 'high'], 'score': array([2.5, 8. ])}
+        """
         return {name: self[name] for name in self.columns}
 
     def __repr__(self) -> str:
