@@ -34,7 +34,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "--alpha": {"type": float, "help": "default 0.05"},
     "--n-resamples": {"type": int, "metavar": "B"},
     "--seed": {"type": int, "help": "default 0"},
-    "--alternative": {"help": "increasing (default), decreasing or two-sided; for clusters, greater or less"},
+    "--alternative": {"help": "for a trend, increasing (default), decreasing or two-sided; elsewhere greater or less"},
     "--contrast": {
         "action": "append",
         "metavar": "C1,C2,…",
@@ -42,11 +42,12 @@ _FLAGS: dict[str, dict[str, Any]] = {
     },
     "--control": {"metavar": "LEVEL", "help": "compare each other level with this one"},
     "--effect": {"help": "the factor or interaction (a:b) to compare"},
+    "--by": {**_MANY, "metavar": "FACTOR", "help": "simple effects: the other factors at each level of these"},
     "--adjust": {
         "help": "holm, hochberg, rom, bonferroni, fdr_bh, none; single-step for pairwise; "
         "max-t, cluster or tfce for anova-many"
     },
-    "--measure": {"help": "akp (default) or xi"},
+    "--measure": {"help": "akp (default); for independent groups xi or cliff; for paired ones qs, qstr or sign"},
     "--standardizer": {"help": "pooled (default), first or average"},
     "--features": {**_MANY, "metavar": "COLUMN", "help": "the outcomes; by default every numeric column but --subject"},
     "--max-resamples": {"type": int, "metavar": "B", "help": "spend up to this many on the outcomes that need them"},
@@ -124,17 +125,17 @@ _METHOD = f"--method --trim --option {_RANDOM}"
 _RUNNING = "--out --scheduler"
 # Each command's help and flags. Those in the first table read a data file.
 ANALYSES = {
-    "anova": ("test every main effect and interaction", f"{_DESIGN} {_METHOD}"),
+    "anova": ("test every main effect and interaction", f"{_DESIGN} {_METHOD} --by"),
     "pairwise": (
         "compare levels, with simultaneous intervals",
-        f"{_DESIGN} {_METHOD} --contrast --control --effect --adjust",
+        f"{_DESIGN} {_METHOD} --contrast --control --effect --by --alternative --adjust",
     ),
     "trend": ("test for a trend along ordered groups", f"{_ONE_WAY} {_METHOD} --alternative"),
     "scale-test": ("test for equal spread", f"{_ONE_WAY} {_METHOD}"),
     "describe": ("robust estimates, shape and suitable methods", f"{_DESIGN} --trim"),
     "effect-size": (
         "robust effect sizes with intervals",
-        f"{_DESIGN} --measure --standardizer --control --trim {_RANDOM}",
+        f"{_DESIGN} --measure --standardizer --control --effect --by --trim {_RANDOM}",
     ),
     "anova-many": (
         "test many outcomes at once: a table's columns, or a .npy array",
@@ -192,7 +193,7 @@ def build_parser() -> argparse.ArgumentParser:
             command.add_argument(
                 "--plot-kind",
                 metavar="KIND",
-                help="groups, intervals, null, profiles, volcano, course, map, levels, power",
+                help="groups, interaction, intervals, null, profiles, volcano, course, map, levels, power",
             )
         if name in ANALYSES:
             command.add_argument(

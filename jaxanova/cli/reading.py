@@ -57,7 +57,7 @@ def read_table(flags: dict[str, Any]) -> "Table | None":
             "Say which columns to use, as in --dv OUTCOME --between GROUP. "
             f"The file has: {', '.join(table.names[:30])}."
         )
-    for flag in flags.keys() & set(COLUMN_FLAGS):
+    for flag in flags.keys() & {*COLUMN_FLAGS, "by"}:
         flags[flag] = (_within if flag == "within" else _names)(table, flags[flag])
     factors = [*flags["within"]] if isinstance(flags.get("within"), dict) else []
     for flag in flags.keys() & {"select", "exclude"}:

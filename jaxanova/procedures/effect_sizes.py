@@ -1,27 +1,60 @@
 """Effect sizes with percentile-bootstrap intervals."""
 
+from collections.abc import Callable
+
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
+from jaxanova.estimators.base import Estimator
+from jaxanova.estimators.trimming import TrimmedMean, winsorized_moment
 from jaxanova.kernels.arrays import take
 from jaxanova.kernels.ordering import sort
 from jaxanova.numerics.draws import Draws, draw_indices, map_resamples
-from jaxanova.numerics.groups import Sample
+from jaxanova.numerics.groups import Groups, Sample
 from jaxanova.resampling.plans import sorted_resamples
 from jaxanova.resampling.pvalues import percentile_interval
-from jaxanova.statistics.effect_sizes import akp, xi
+from jaxanova.statistics.effect_sizes import akp, quantile_shift, xi
 
 
 def akp_interval(
-    x: Sample, y: Sample, key: PRNGKeyArray, trim: float, standardizer: str, resamples: int, alpha: float
+    cells: Groups,
+    weights: Float[Array, " cells"],
+    key: PRNGKeyArray,
+    trim: float,
+    standardizer: str,
+    resamples: int,
+    alpha: float,
+) -> Float[Array, "3"]:
+    """The estimate and its limits."""
+    trimming = TrimmedMean(trim)
+
+    def measure(drawn: Callable[[Sample, Array], Sample]) -> Array:
+        def summary(sample: Sample, stream: Array) -> tuple[Array, Array]:
+            sample = drawn(sample, stream)
+            return trimming.on_sorted(sample), winsorized_moment(sample, trimming, 2)
+
+        return akp(*cells.map(summary, cells.streams), cells.n, weights, trim, standardizer)
+
+    def resample(draws: Draws) -> Array:
+        return measure(lambda sample, stream: sorted_resamples(draws, stream, sample))
+
+    limits = percentile_interval(map_resamples(resample, key, resamples, int(cells.widths.sum())), alpha)
+    return jnp.stack([measure(lambda sample, _: sample), *limits])
+
+
+def quantile_shift_interval(
+    differences: Sample, center: Estimator, key: PRNGKeyArray, resamples: int, alpha: float
 ) -> Float[Array, "3"]:
     """The estimate and its limits."""
 
-    def resample(draws: Draws) -> Array:
-        return akp(sorted_resamples(draws, 0, x), sorted_resamples(draws, 1, y), trim, standardizer)
+    def measure(sample: Sample) -> Array:
+        return quantile_shift(sample, center.on_sorted(sample))
 
-    limits = percentile_interval(map_resamples(resample, key, resamples, x.width + y.width), alpha)
-    return jnp.stack([akp(x, y, trim, standardizer), *limits])
+    def resample(draws: Draws) -> Array:
+        return measure(sorted_resamples(draws, 0, differences))
+
+    limits = percentile_interval(map_resamples(resample, key, resamples, differences.width), alpha)
+    return jnp.stack([measure(differences), *limits])
 
 
 def xi_interval(

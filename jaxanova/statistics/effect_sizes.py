@@ -7,8 +7,10 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxanova.estimators.trimming import TrimmedMean, winsorized_moment
+from jaxanova.kernels.arrays import cast, tie_tolerance
 from jaxanova.kernels.ordering import sort
 from jaxanova.numerics.groups import Sample
+from jaxanova.statistics.placements import superiority
 
 STANDARDIZERS = ("pooled", "first", "average")
 
@@ -21,16 +23,50 @@ def normal_winsorized_variance(trim: float) -> float:
     return 1 - 2 * trim - 2 * z * NormalDist().pdf(z) + 2 * trim * z * z
 
 
-def akp(x: Sample, y: Sample, trim: float, standardizer: str) -> Float[Array, "*batch"]:
-    """Algina, Keselman and Penfield's (2005) robust Cohen's d."""
-    trimming = TrimmedMean(trim)
-    first, second = (winsorized_moment(sample, trimming, 2) for sample in (x, y))
-    scale = {
-        "pooled": jnp.sqrt(((x.n - 1) * first + (y.n - 1) * second) / (x.n + y.n - 2)),
-        "first": jnp.sqrt(first),
-        "average": (jnp.sqrt(first) + jnp.sqrt(second)) / 2,
-    }[standardizer]
-    return math.sqrt(normal_winsorized_variance(trim)) * (trimming.on_sorted(x) - trimming.on_sorted(y)) / scale
+def akp(
+    locations: Float[Array, "cells *batch"],
+    variances: Float[Array, "cells *batch"],
+    n: Float[Array, " cells"],
+    weights: Float[Array, " cells"],
+    trim: float,
+    standardizer: str,
+) -> Float[Array, "*batch"]:
+    """Algina, Keselman and Penfield's (2005) robust Cohen's d, from trimmed means and Winsorized variances.
+
+    The `weights` are those of a contrast, or for difference scores those of an average.
+    """
+
+    def weighted(shares: Array, values: Array) -> Array:
+        return (shares * values.T).T.sum(0)
+
+    if standardizer == "average":
+        scale = jnp.sqrt(variances).mean(0)
+    else:
+        df = jnp.where((weights > 0) | (standardizer == "pooled"), n - 1, 0)
+        scale = jnp.sqrt(weighted(df / df.sum(), variances))
+    return math.sqrt(normal_winsorized_variance(trim)) * weighted(weights, locations) / scale
+
+
+def quantile_shift(differences: Sample, center: Float[Array, "*batch"]) -> Float[Array, "*batch"]:
+    """Wilcox's QS: the share of the centered differences that lie below their center. A tie counts half."""
+    quartiles = jnp.abs(differences.at(differences.size // 4)) + jnp.abs(differences.at(3 * differences.size // 4))
+    gap, slack = differences.values - 2 * center, tie_tolerance(center.dtype) * (jnp.abs(center) + quartiles)
+    return differences.sum(cast(gap < -slack, gap) + cast(gap <= slack, gap)) / (2 * differences.n)
+
+
+def cliff(x: Sample, y: Sample, alpha: float) -> Float[Array, "3"]:
+    """Cliff's δ and its limits, which stay within −1 and 1. If all values are equal there are none."""
+    share, (of_x, of_y), tied = superiority(x, y)
+    delta, z = 2 * share - 1, NormalDist().inv_cdf(1 - alpha / 2)
+    of_pairs = jnp.maximum(1 - tied - delta**2, 0) / (x.n * y.n - 1)
+    variance = 4 * of_x * (y.n - 1) / y.n + 4 * of_y * (x.n - 1) / x.n + of_pairs
+    room = 1 - delta**2
+    reach = z * jnp.sqrt(variance * (room**2 + z**2 * variance))
+    limits = (delta * room + jnp.stack([-reach, reach])) / (room + z**2 * variance)
+    # Groups that do not overlap have no variance, so their limit is binomial.
+    inner = delta * (2 * alpha ** (1 / jnp.maximum(x.n, y.n)) - 1)
+    apart = jnp.stack([jnp.minimum(delta, inner), jnp.maximum(delta, inner)])
+    return jnp.where(tied == 1, jnp.nan, jnp.append(delta, jnp.where(room == 0, apart, limits)))
 
 
 def xi(ordered: Float[Array, "n groups *batch"], trim: float, bounded: bool) -> Float[Array, "*batch"]:
