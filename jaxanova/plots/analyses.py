@@ -1,17 +1,18 @@
 """Pictures of analyses."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 from scipy import stats
 
-from jaxanova.plots.canvas import BLUE, COLORS, GRAY, RED, canvas, legend, text
+from jaxanova.plots.canvas import BLUE, COLORS, GRAY, RED, canvas, legend, styles, text
 from jaxanova.reports.tables import Record
 
 _MOST_POINTS = 2000
+_MOST_PANELS = 24
 
 
 def groups(groups: list[Record], outcome: str, estimate: str) -> Figure:
@@ -149,6 +150,41 @@ def profiles(
     for ax in axes[len(cells) :]:
         ax.set_visible(False)
     axes[0].set_ylabel(text(outcome))
+    legend(figure, entries)
+    return figure
+
+
+def interaction(
+    factors: list[tuple[str, Sequence[Any]]],
+    order: list[int],
+    limits: Callable[[], np.ndarray],
+    outcome: str,
+    title: str,
+) -> Figure:
+    """`order` has the factor along the axis, that of the lines, and then those of the panels."""
+    (along, ticks), (across, lines), *others = (factors[place] for place in order)
+    cells = limits().reshape(*(len(levels) for _, levels in factors), 3).transpose(*order, len(order))
+    panels = list(itertools.product(*([f"{name} = {level}" for level in levels] for name, levels in others)))
+    title += f" (the first {_MOST_PANELS} of {len(panels)} panels)" * (len(panels) > _MOST_PANELS)
+    panels, cells = panels[:_MOST_PANELS], cells.reshape(len(ticks), len(lines), -1, 3)
+    columns = len(panels) if len(panels) <= 3 else 2 if len(panels) == 4 else 3
+    rows, width = -(-len(panels) // columns), max(3.2, min(0.7 * len(ticks), 10))
+    figure, axes = canvas(3.2 + columns * width, 1.2 + 3.2 * rows + 0.08 * len(lines), rows, columns, sharey=True)
+    # Lines are moved a little apart, so that their intervals do not hide one another.
+    offsets, entries = (np.arange(len(lines)) - (len(lines) - 1) / 2) * min(0.07, 0.5 / len(lines)), {}
+    for panel, (ax, names) in enumerate(zip(axes, panels, strict=False)):
+        for line, (level, style) in enumerate(zip(lines, styles(), strict=False)):
+            x, (estimate, low, high) = np.arange(len(ticks)) + offsets[line], cells[:, line, panel].T
+            ax.vlines(x, low, high, color=style["color"], linewidth=1.3)
+            (entries[f"{across} = {level}"],) = ax.plot(x, estimate, linewidth=1.8, **style)
+        ax.set_xticks(range(len(ticks)), [text(tick, 14) for tick in ticks], rotation=90 if len(ticks) > 14 else 0)
+        ax.set(xlabel=text(along), xlim=(-0.4, len(ticks) - 0.6))
+        ax.set_title(text(", ".join(names), 40), fontsize=10)
+    for ax in axes[len(panels) :]:
+        ax.set_visible(False)
+    for ax in axes[::columns]:
+        ax.set_ylabel(text(outcome))
+    figure.suptitle(text(title[0].upper() + title[1:], 65), fontsize=11)
     legend(figure, entries)
     return figure
 

@@ -1,7 +1,9 @@
 """What all pictures share: figures that need no window, colors, and labels that stay text."""
 
 import io
+import itertools
 import textwrap
+from collections.abc import Iterator
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -28,6 +30,12 @@ def canvas(width: float, height: float, rows: int = 1, columns: int = 1, **share
     for ax in axes:
         ax.spines[["top", "right"]].set_visible(False)
     return figure, axes
+
+
+def styles() -> Iterator[dict[str, Any]]:
+    """Colors with markers. Both change at each step, and 30 pass before a pair returns."""
+    for color, marker in zip(itertools.cycle(COLORS), itertools.cycle("os^Dv")):
+        yield {"color": color, "marker": marker}
 
 
 def text(label: Any, width: int = 80) -> str:

@@ -11,6 +11,7 @@ from jaxanova.procedures.base import Procedure
 from jaxanova.procedures.results import Comparisons
 from jaxanova.reports import undefined, wording
 from jaxanova.reports.cautions import cautions
+from jaxanova.reports.interaction import interaction_picture
 from jaxanova.reports.report import Report
 from jaxanova.reports.tables import Record, Table, plain, show
 from jaxanova.reports.wording import Analysis
@@ -185,6 +186,7 @@ def comparisons_report(
             "intervals": {"records": records, "title": f"Differences in {subject}", "axis": axis, "places": places},
             **pictures,
         }
+    pictures |= interaction_picture(analysis, worst)
     columns = [*["effect"] * (len(design.layout.factors) > 1), "by", "a", "b", *_FIELDS, "pvalue_adjusted", "reject"]
     tables = [wording.group_table(rows, procedure, worst), results_table(records, columns, design.layout)]
     title = f"Comparisons: {design.outcome} by {' × '.join(factor.name for factor in design.layout.factors)}"

@@ -13,6 +13,7 @@ from jaxanova.procedures.results import Result
 from jaxanova.reports import undefined, wording
 from jaxanova.reports.cautions import cautions, few_values_for_welch_james
 from jaxanova.reports.comparisons import results_table
+from jaxanova.reports.interaction import interaction_picture
 from jaxanova.reports.report import Report
 from jaxanova.reports.tables import Record, plain, show
 from jaxanova.reports.wording import Analysis, joined, p_text
@@ -126,7 +127,7 @@ def _pictures(analysis: Analysis, outcome: Result, records: list[Record], rows: 
             record | {"null": null} for record, null in zip(records, nulls, strict=True) if record["status"] == "ok"
         ]
         pictures["null"] = {"tests": tests}
-    return pictures
+    return interaction_picture(analysis, outcome) | pictures
 
 
 def omnibus_report(
