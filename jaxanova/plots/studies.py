@@ -1,14 +1,16 @@
 """Pictures of simulations."""
 
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from jaxanova.plots.canvas import BLUE, COLORS, GRAY, GREEN, RED, canvas, legend, text
+from jaxanova.plots.canvas import BLUE, GRAY, GREEN, RED, canvas, legend, styles, text
 from jaxanova.reports.tables import Record, show
 
 _MOST_PANELS = 24
+_MOST_KINDS, _MOST_ROWS = 12, 60
 
 
 def _grouped(records: list[Record], names: list[str]) -> dict[str, list[Record]]:
@@ -24,30 +26,49 @@ def _grouped(records: list[Record], names: list[str]) -> dict[str, list[Record]]
     return found
 
 
-def levels(records: list[Record], alpha: float) -> Figure:
+def _rows_and_kinds(
+    records: list[Record], varying: Sequence[str]
+) -> tuple[dict[str, list[Record]], dict[str, list[Record]]]:
+    """The records by row, and by the look of their points. Together those name the method and the condition."""
     several = len({record.get("effect") for record in records}) > 1
-    rows = _grouped([record for record in records if record["rate"] is not None], ["method", *["effect"] * several])
-    figure, (ax,) = canvas(7.5, 1.9 + (0.34 if len(rows) < 20 else 0.2) * len(rows))
+    methods = _grouped(records, ["method", *["effect"] * several])
+    conditions = _grouped(records, [name for name in varying if name != "effect"])
+    if len(methods) <= _MOST_KINDS and len(methods) < len(conditions) <= _MOST_ROWS:
+        return conditions, methods
+    if len(conditions) <= _MOST_KINDS:
+        return methods, conditions
+    # There is room to name only those whose levels stray most.
+    strays = sorted(conditions, key=lambda name: -max(abs(r["rate"] - r["alpha"]) for r in conditions[name]))
+    return methods, {name: conditions[name] for name in strays[:_MOST_KINDS]}
+
+
+def levels(records: list[Record], alpha: float, varying: Sequence[str] = ()) -> Figure:
+    """`varying` names the fields in which the conditions differ."""
+    rows, kinds = _rows_and_kinds([record for record in records if record["rate"] is not None], varying)
+    looks = {id(record): (name, style) for name, style in zip(kinds, styles(), strict=False) for record in kinds[name]}
+    most = max(map(len, rows.values()), default=0)
+    wide = max(map(len, rows), default=0) > 40
+    row_height = max(0.42 if wide else 0.34 if len(rows) < 20 else 0.2, 0.085 * min(most, 8))
+    figure, (ax,) = canvas(10 if wide else 7.5, 1.9 + row_height * len(rows) + 0.22 * len(kinds))
     entries = {
-        "Bradley's liberal band": ax.axvspan(0.5 * alpha, 1.5 * alpha, color=GREEN, alpha=0.12, linewidth=0),
-        "Bradley's stringent band": ax.axvspan(0.9 * alpha, 1.1 * alpha, color=GREEN, alpha=0.3, linewidth=0),
+        "within 50% of alpha": ax.axvspan(0.5 * alpha, 1.5 * alpha, color=GREEN, alpha=0.12, linewidth=0),
+        "within 10% of alpha": ax.axvspan(0.9 * alpha, 1.1 * alpha, color=GREEN, alpha=0.3, linewidth=0),
     }
+    named = {}
     for place, own in enumerate(rows.values()):
-        for offset, record in zip(np.linspace(-0.3, 0.3, len(own) + 2)[1:-1], own, strict=True):
-            color = BLUE if record["bradley_liberal"] else RED
-            ax.errorbar(
-                record["rate"],
-                place + offset,
-                xerr=2 * record["mcse"] if len(own) <= 6 else None,
-                fmt="o",
-                markersize=4,
-                color=color,
-                elinewidth=1,
+        ax.axhline(place + 0.5, color=GRAY, linewidth=0.4, alpha=0.5)
+        for offset, record in zip(np.linspace(-0.5, 0.5, len(own) + 2)[1:-1], own, strict=True):
+            name, style = looks.get(id(record), ("other conditions", {"color": GRAY, "marker": ".", "zorder": 1}))
+            if not name:
+                style = style | {"color": BLUE if record["bradley_liberal"] else RED}
+            error = 2 * record["mcse"] if most <= _MOST_KINDS else None
+            named[name] = ax.errorbar(
+                record["rate"], place + offset, xerr=error, linestyle="", markersize=4, elinewidth=1, **style
             )
-    bars = ", ± 2 Monte Carlo errors" if min(map(len, rows.values()), default=0) <= 6 else ""
-    ax.set_yticks(range(len(rows)), [text(name, 40) for name in rows])
+    bars = ", ± 2 Monte Carlo errors" * (most <= _MOST_KINDS)
+    ax.set_yticks(range(len(rows)), [text(name, 60 if wide else 40) for name in rows], fontsize=8 if wide else None)
     ax.set(xlabel=f"level at alpha {alpha:g}{bars}", ylim=(len(rows) - 0.5, -0.5), xlim=(0, None))
-    legend(figure, entries)
+    legend(figure, entries | {name: named[name] for name in (*kinds, "other conditions") if name and name in named})
     return figure
 
 
@@ -62,14 +83,12 @@ def power(records: list[Record], axis: str, by: list[str], target: float | None 
     columns = min(len(panels), 3)
     rows = -(-len(panels) // columns)
     figure, axes = canvas(3 + 3.2 * columns, 1.2 + 3 * rows, rows, columns, sharey=True)
-    styles = dict(zip(_grouped(records, ["method"]), itertools.cycle(itertools.product("os^vD", COLORS)), strict=False))
+    looks = dict(zip(_grouped(records, ["method"]), styles(), strict=False))
     entries = {}
     for ax, (title, own) in zip(axes, panels.items(), strict=False):
         for method, points in _grouped(own, ["method"]).items():
             x, rate, error = zip(*sorted((position(r[axis]), r["rate"], 2 * r["mcse"]) for r in points), strict=True)  # type: ignore[operator]
-            entries[method] = ax.errorbar(
-                x, rate, error, marker=styles[method][0], color=styles[method][1], markersize=4
-            )
+            entries[method] = ax.errorbar(x, rate, error, markersize=4, **looks[method])
         if target:
             entries[f"wanted power, {target:g}"] = ax.axhline(target, color=GRAY, linestyle="--", linewidth=1)
         for record in own:

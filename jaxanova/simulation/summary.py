@@ -8,8 +8,9 @@ from jaxanova.reports.tables import Record, Table, all_columns, show
 from jaxanova.simulation import measures
 
 _CONDITION = ("sizes", "scales", "shifts", "distribution", "correlation")
+_ASKED = ("by", "alternative")
 _SHOWN = (
-    *("rate", "mcse", "bradley", "familywise_error", "average_power", "coverage", "interval_length"),
+    *("rate", "mcse", "verdict", "familywise_error", "average_power", "coverage", "interval_length"),
     *("bias", "bias_mcse", "variance", "rmse", "relative_efficiency"),
 )
 
@@ -17,28 +18,61 @@ _SHOWN = (
 def _verdict(record: Record) -> str | None:
     if record.get("bradley_liberal") is None:
         return None
-    return "stringent" if record["bradley_stringent"] else "liberal" if record["bradley_liberal"] else "outside"
+    if record["bradley_liberal"]:
+        return "holds (±10%)" if record["bradley_stringent"] else "holds (±50%)"
+    return "too high" if record["rate"] > record["alpha"] else "too low"
+
+
+def _one_rate(record: Record) -> str:
+    return (
+        f"The {record['measure']} of {record['method']} is {record['rate']:.3f} (Monte Carlo error "
+        f"{record['mcse']:.2g}) at alpha {record['alpha']:g}."
+    )
+
+
+def _of_levels(levels: Sequence[Record]) -> str:
+    verdicts = [_verdict(record) for record in levels]
+    held, closely = (sum(record[name] for record in levels) for name in ("bradley_liberal", "bradley_stringent"))
+    if len(levels) == 1:
+        band = "10%" if closely else "50%"
+        verdict = f"It holds: it is within {band}" if held else f"That is {verdicts[0]}: it is not within {band}"
+        return (
+            f"{_one_rate(levels[0])} {verdict} of alpha, which is Bradley's {'narrower' if closely else 'wider'} band."
+        )
+    rates, faults = [record["rate"] for record in levels], ""
+    for fault in ("too high", "too low"):
+        methods = dict.fromkeys(r["method"] for r, verdict in zip(levels, verdicts, strict=True) if verdict == fault)
+        faults += f" {fault.capitalize()} in {verdicts.count(fault)}: {', '.join(methods)}." * bool(methods)
+    return (
+        f"Levels run from {min(rates):.3f} to {max(rates):.3f}. The level holds in {held} of {len(levels)} rows, by "
+        f"Bradley's wider band of alpha ± 50%, and in {closely} by his narrower one of ± 10%.{faults}"
+    )
+
+
+def _of_estimators(records: Sequence[Record]) -> str:
+    first = records[0]
+    if len({record["method"] for record in records}) > 1:
+        return f"Relative efficiency is the mean squared error of {first['method']} over each estimator's own."
+    if len(records) > 1 or first["bias"] is None:
+        return ""
+    return (
+        f"The bias of {first['method']} is {first['bias']:.3g} (Monte Carlo error {first['bias_mcse'] or 0:.2g}), and "
+        f"its root mean squared error {first['rmse'] or 0:.3g}."
+    )
 
 
 def _reading(records: Sequence[Record]) -> str:
-    levels = [r for r in records if r.get("measure") == "level" and r["rate"] is not None]
-    powers = [r["rate"] for r in records if r.get("measure") == "power" and r["rate"] is not None]
-    sentences = []
-    if levels:
-        rates, outside = [r["rate"] for r in levels], [r["method"] for r in levels if not r["bradley_liberal"]]
-        culprits = f" Outside it: {', '.join(dict.fromkeys(outside))}." if outside else ""
-        sentences.append(
-            f"Levels run from {min(rates):.3f} to {max(rates):.3f}. "
-            f"Of {len(levels)}, {len(levels) - len(outside)} meet Bradley's liberal "
-            f"criterion (0.5 to 1.5 times alpha) and {sum(r['bradley_stringent'] for r in levels)} his stringent one "
-            f"(0.9 to 1.1 times).{culprits}"
-        )
+    levels, powers = (
+        [record for record in records if record.get("measure") == measure and record["rate"] is not None]
+        for measure in ("level", "power")
+    )
+    sentences, rates = [_of_levels(levels)] if levels else [], [record["rate"] for record in powers]
     if powers:
-        sentences.append(f"Power runs from {min(powers):.3f} to {max(powers):.3f}.")
-    if any("bias" in record for record in records):
         sentences.append(
-            f"Relative efficiency is the mean squared error of {records[0]['method']} over each estimator's own."
+            _one_rate(powers[0]) if len(powers) == 1 else f"Power runs from {min(rates):.3f} to {max(rates):.3f}."
         )
+    if any("bias" in record for record in records):
+        sentences.append(_of_estimators(records))
     return " ".join(sentences)
 
 
@@ -79,7 +113,11 @@ def _pictures(records: Sequence[Record], varying: list[str], alpha: float) -> di
             if record.get("measure") == measure and record["rate"] is not None and record["alpha"] == alpha
         ]
 
-    pictures: dict[str, dict[str, Any]] = {"levels": {"records": of("level"), "alpha": alpha}} if of("level") else {}
+    pictures: dict[str, dict[str, Any]] = {}
+    if levels := of("level"):
+        # What differs only between methods, or between levels and powers, tells no two points apart.
+        apart = [name for name in _CONDITION if len({str(record.get(name)) for record in levels}) > 1]
+        pictures["levels"] = {"records": levels, "alpha": alpha, "varying": apart}
     if of("power"):
         axis = (
             "sizes"
@@ -89,7 +127,11 @@ def _pictures(records: Sequence[Record], varying: list[str], alpha: float) -> di
             else "scales"
         )
         points = of("power") + ([] if axis == "sizes" else of("level"))
-        pictures["power"] = {"records": points, "axis": axis, "by": [name for name in varying if name != axis]}
+        pictures["power"] = {
+            "records": points,
+            "axis": axis,
+            "by": [name for name in varying if name not in (axis, *_ASKED)],
+        }
     return pictures
 
 
@@ -108,9 +150,11 @@ def study_report(
     def varies(name: str) -> bool:
         return len({str(record.get(name)) for record in records}) > 1
 
-    varying = [name for name in (*_CONDITION, "effect", "group", "alpha") if varies(name)]
+    varying = [name for name in (*_CONDITION, "effect", *_ASKED, "group", "alpha") if varies(name)]
     constant = {
-        name: show(records[0][name]) for name in _CONDITION if records and name in records[0] and name not in varying
+        name: show(records[0][name])
+        for name in (*_CONDITION, *_ASKED)
+        if records and name in records[0] and name not in varying
     }
     resamples = sorted({row["resamples"] for rows in manifest["rows"] for row in rows if row["resamples"]})
     facts = {
@@ -130,7 +174,7 @@ def study_report(
         if varies(name) or (name == "undefined" and any(r[name] for r in records))
     ]
     table = Table(
-        [record | {"bradley": _verdict(record)} for record in records],
+        [record | {"verdict": _verdict(record)} for record in records],
         [*varying, "method", "measure", *_SHOWN, *choices, *counts],
     )
     title = fields.get("title") or "Simulation study"
