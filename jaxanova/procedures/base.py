@@ -248,7 +248,7 @@ class Procedure(Described, Limited, Module):
         [-1. -3. -2.] [False  True False]
         """
         groups = _as_arrays(groups)
-        rows = all_pairs(_measures(groups)) if contrasts is None else contrasts
+        rows = self._usual_contrasts(groups) if contrasts is None else contrasts
         return self._answer(Contrasts(rows, alpha, alternative), groups, key)
 
     def effects(self, cells: Any, hypotheses: Sequence[ArrayLike], *, key: PRNGKeyArray | None = None) -> Result:
@@ -283,6 +283,20 @@ class Procedure(Described, Limited, Module):
 
     def _omnibus_data(self, groups: Any) -> Any:
         return groups
+
+    def _usual_contrasts(self, data: Unsorted) -> np.ndarray:
+        return all_pairs(count_measures(data))
+
+    def _check_design(self, question: Question, data: Unsorted) -> None:
+        question.check_columns(count_measures(data))
+        designs = self.designs.get(question.verb or next(iter(self.designs)), ())
+        needed = REPEATED if _is_repeated(data) else CROSSED[1:] if isinstance(question, Effects) else CROSSED
+        if not set(designs) & set(needed):
+            raise InputError(f"{self.label} cannot do that with these data. Its verbs and designs are {self.designs}.")
+        if _is_repeated(data) and isinstance(question, Omnibus) and not isinstance(self, WithinOnly):
+            raise InputError(
+                "Give one vector per group. Batch over data sets with jax.vmap; use .effects for repeated measures."
+            )
 
     def _test(self, groups: Any, key: PRNGKeyArray) -> Result:
         raise NotImplementedError
@@ -402,34 +416,18 @@ def _is_repeated(data: Any) -> bool:
     return not isinstance(data, Groups) and data[0].ndim == 2 and data[0].shape[1] > 1
 
 
-def _measures(data: Any) -> int:
+def count_measures(data: Any) -> int:
     return len(data) * (data[0].shape[1] if _is_repeated(data) else 1)
 
 
 def checked(procedure: Procedure, question: Question, data: Any, key: PRNGKeyArray | None) -> Unsorted:
     """The data as arrays, once it is clear that the procedure can answer."""
     data = _as_arrays(data)
-    for rows in jax.tree.leaves(question):
-        if rows.ndim != 2 or rows.shape[1] != _measures(data):
-            raise InputError(f"Contrasts need one row each and {_measures(data)} columns, not shape {rows.shape}.")
-        if isinstance(rows, np.ndarray) and not np.all(np.abs(rows.sum(1)) < 1e-9 * np.abs(rows).sum(1)):
-            raise InputError("The coefficients of each contrast must add up to 0, and not all be 0.")
+    procedure._check_design(question, data)
     if isinstance(question, Contrasts):
         check_sides(procedure, question.alternative)
-    designs = procedure.designs.get(question.verb or next(iter(procedure.designs)), ())
-    needed = REPEATED if _is_repeated(data) else CROSSED[1:] if isinstance(question, Effects) else CROSSED
-    if not set(designs) & set(needed):
-        raise InputError(
-            f"{procedure.label} cannot do that with these data. Its verbs and designs are {procedure.designs}."
-        )
-    if _measures(data) < 2:
-        raise InputError("There is only one group. Give two or more vectors, one per group.")
     if procedure.resamples and key is None:
         raise InputError(f"{procedure.label} resamples, so it needs a key: pass key=jax.random.key(0).")
-    if _is_repeated(data) and isinstance(question, Omnibus) and not isinstance(procedure, WithinOnly):
-        raise InputError(
-            "Give one vector per group. Batch over data sets with jax.vmap; use .effects for repeated measures."
-        )
     return data
 
 

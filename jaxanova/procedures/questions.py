@@ -9,7 +9,7 @@ import jax
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
-from jaxanova.errors import check_between
+from jaxanova.errors import InputError, check_between
 from jaxanova.numerics.cells import PaddedCells
 from jaxanova.numerics.groups import Groups
 from jaxanova.numerics.settings import Module, one_of, option
@@ -33,6 +33,16 @@ SIDES = ("two-sided", "greater", "less")
 class Question(Module):
     # The key of a procedure's `designs`; None for its own verb.
     verb: ClassVar[str | None] = None
+
+    def check_columns(self, columns: int, add_up: bool = True) -> None:
+        """Of the matrices that it holds."""
+        for rows in jax.tree.leaves(self):
+            if rows.ndim != 2 or rows.shape[1] != columns:
+                raise InputError(f"Contrasts need one row each and {columns} columns, not shape {rows.shape}.")
+            if add_up and isinstance(rows, np.ndarray) and not np.all(np.abs(rows.sum(1)) < 1e-9 * np.abs(rows).sum(1)):
+                raise InputError("The coefficients of each contrast must add up to 0, and not all be 0.")
+        if add_up and columns < 2:
+            raise InputError("There is only one group. Give two or more vectors, one per group.")
 
     def ask(self, procedure: "Procedure", data: Data, key: PRNGKeyArray | None) -> Result | Comparisons:
         """By the public method, which a subclass may have overridden."""

@@ -55,6 +55,14 @@ RECIPES: dict[str, Recipe] = {
     "box": _recipe("Box"),
     "box-weighted": _recipe("Box", weighted=True),
     "WJJB10-monotone": _recipe("MonotoneJohnson", trim=0.1, bootstrap=True),
+    # One sample, quantiles and a covariate: Wilcox (2012), and our own local ANCOVA
+    "one-sample-t": _recipe("OneSample", estimator="trimmed-mean"),
+    "one-sample-bootstrap": _recipe("OneSample", estimator="trimmed-mean", interval="symmetric"),
+    "one-sample-percentile": _recipe("OneSample", estimator="trimmed-mean", interval="percentile"),
+    "shift-function": _recipe("ShiftFunction"),
+    "ancova-local": _recipe("LocalAncova"),
+    "ancova-wrs2": _recipe("RunningAncova"),
+    "ancova-wrs2-bootstrap": _recipe("RunningAncova", bootstrap=True),
     # Classical comparators, and tests of spread
     "classic-f": _recipe("ClassicF"),
     "linear-trend": _recipe("LinearTrend"),
@@ -66,3 +74,6 @@ RECIPES: dict[str, Recipe] = {
     "fligner-killeen": _recipe("FlignerKilleen"),
     "brown-forsythe": _recipe("BrownForsythe"),
 }
+
+# What "auto" means to the verbs that have procedures of their own.
+USUAL_METHODS = {"one_sample": "one-sample-t", "shift_function": "shift-function", "ancova": "ancova-local"}

@@ -43,6 +43,12 @@ _FISHER = "Fisher (1925), Statistical Methods for Research Workers."
 _WILCOX = "Wilcox (2012), Introduction to Robust Estimation and Hypothesis Testing, 3rd edition."
 _CORRECTIONS = {"none": "", **{name: f" with {name.title()}'s correction for skewness" for name in ("johnson", "hall")}}
 _BOOTSTRAP_T = {"symmetric": "bootstrap max-t", "equal-tailed": "Bonferroni bootstrap-t"}
+_ONE_SAMPLE = {
+    "t": ("t test", "studentized maximum modulus"),
+    "symmetric": ("bootstrap-t test", "bootstrap max-t"),
+    "equal-tailed": ("equal-tailed bootstrap-t test", "Bonferroni bootstrap-t"),
+    "percentile": ("percentile bootstrap", "Bonferroni percentile bootstrap"),
+}
 _DEPTHS = {"h": " (H)", "mahalanobis": " (Mahalanobis depth)", "projection": " (projection depth)"}
 _WILCOX_HAYES = {
     "q": "Method Q",
@@ -107,6 +113,27 @@ TRIMMED_DIFFERENCES = Wording(
     _WILCOX,
     "Bonferroni t",
     lambda test: f"{test.estimands[0].quantity} of the difference scores",
+)
+ONE_SAMPLE = Wording(
+    lambda test: f"One-sample {_ONE_SAMPLE[test.interval][0]}",
+    f"Tukey & McLaughlin (1963), Sankhyā A 25, 331–352; {_WILCOX}",
+    lambda test: _ONE_SAMPLE[test.interval][1],
+)
+SHIFT_FUNCTION = Wording(
+    "Shift function, by the percentile bootstrap",
+    f"Harrell & Davis (1982), Biometrika 69, 635–640; {_WILCOX}",
+    "Bonferroni percentile bootstrap",
+    "quantiles (Harrell–Davis)",
+)
+LOCAL_ANCOVA = Wording(
+    "Robust ANCOVA with the local slope and curvature removed",
+    f"Our own method, on the neighborhoods of {_WILCOX}",
+    "studentized maximum modulus",
+)
+RUNNING_ANCOVA = Wording(
+    lambda test: f"{'Bootstrap r' if test.bootstrap else 'R'}unning-interval ANCOVA, as in WRS2",
+    _WILCOX,
+    lambda test: "bootstrap max-t" if test.bootstrap else "studentized maximum modulus",
 )
 MEDIAN_TEST = Wording("One-way test of medians", _WILCOX)
 CLASSIC_F = Wording("Classical F test", _FISHER)

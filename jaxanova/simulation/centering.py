@@ -16,6 +16,7 @@ from jaxanova.estimators.quantiles import Median
 from jaxanova.estimators.trimming import TrimmedMean
 from jaxanova.numerics.random import key_from_seed
 from jaxanova.procedures.base import Procedure
+from jaxanova.procedures.own_families import OwnFamily
 from jaxanova.runtime import programs, user_code
 from jaxanova.runtime.devices import compiler_options
 from jaxanova.simulation.conditions import Condition
@@ -102,5 +103,22 @@ def true_values(study: Study, condition: Condition, procedure: Procedure) -> Flo
         except NoLocationError:
             return _locations(condition, Median())
 
-    values = np.array([value(estimator) for estimator in procedure.estimands])
+    estimators = procedure.targets if isinstance(procedure, OwnFamily) else procedure.estimands
+    values = np.array([value(estimator) for estimator in estimators])
     return ((values - centers) * scales + shifts).reshape(len(values), -1)
+
+
+class Truth(NamedTuple):
+    """Of a family of comparisons. There is a row for each choice of estimand."""
+
+    values: Float[np.ndarray, "choices comparisons"]
+    beyond_null: Float[np.ndarray, "choices comparisons"]
+    slack: float  # what rounding may add to either
+
+    @classmethod
+    def of(cls, study: Study, condition: Condition, procedure: Procedure, rows: np.ndarray) -> "Truth":
+        locations = true_values(study, condition, procedure)
+        values, slack = locations @ rows.T, 1e-9 * max(*condition.scales, np.abs(locations).max())
+        if not isinstance(procedure, OwnFamily):
+            return cls(values, values, slack)
+        return cls(values.T.reshape(1, -1), values.T.reshape(1, -1) - procedure.null_value, slack)

@@ -17,7 +17,7 @@ from jaxanova.simulation.conditions import Condition
 from jaxanova.simulation.fingerprint import digest
 from jaxanova.simulation.replay import replayed
 from jaxanova.simulation.replication import Trial
-from jaxanova.simulation.study import Method, Study
+from jaxanova.simulation.study import COMPARING, Method, Study
 from jaxanova.simulation.widths import Shape
 
 # Code that cannot be traced is run on so many replications of each condition, and of the whole study at least.
@@ -88,7 +88,7 @@ def _locations(study: Study) -> Iterable[Any]:
     for condition in study.conditions:
         for procedure, verb, *_ in study.resolved:
             yield placement(study, condition, procedure, float).centers
-            yield true_values(study, condition, procedure) if verb in ("pairwise", "describe") else ()
+            yield true_values(study, condition, procedure) if verb in (*COMPARING, "describe") else ()
 
 
 def _witness(study: Study, methods: list[Method], dtype: str) -> str:

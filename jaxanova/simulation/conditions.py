@@ -16,8 +16,9 @@ from jaxanova.distributions.base import Adjusted, Distribution
 from jaxanova.distributions.from_scipy import is_from_scipy
 from jaxanova.distributions.named import as_distribution
 from jaxanova.errors import InputError, check_between, check_whole, is_number, unknown
+from jaxanova.simulation.covariates import Covariate
 
-KEYS = ("sizes", "scales", "shifts", "distribution", "correlation")
+KEYS = ("sizes", "scales", "shifts", "distribution", "correlation", "covariate")
 MOST_CONDITIONS = 20_000
 MOST_VALUES = 10_000_000
 
@@ -32,13 +33,15 @@ class Condition:
     shifts: tuple[float, ...]
     populations: tuple[Distribution, ...]
     correlation: float | tuple[tuple[float, ...], ...]
+    covariate: Covariate | None = None
 
     @property
     def columns(self) -> dict[str, Any]:
         labels = [population.label for population in self.populations]
         columns = {"sizes": list(self.sizes), "scales": list(self.scales), "shifts": list(self.shifts)}
         repeated = {"correlation": np.asarray(self.correlation).tolist()} if self.layout.within else {}
-        return columns | {"distribution": labels[0] if len(set(labels)) == 1 else " | ".join(labels)} | repeated
+        columns |= {"distribution": labels[0] if len(set(labels)) == 1 else " | ".join(labels)}  # type: ignore[dict-item]
+        return columns | repeated | ({"covariate": self.covariate.label} if self.covariate else {})
 
     @property
     def correlations(self) -> np.ndarray:
@@ -149,7 +152,7 @@ def _correlation(given: Any, measures: int) -> Any:
 
 
 def _condition(
-    between: Any, within: Any, sizes: Any, scales: Any, shifts: Any, populations: Any, correlation: Any
+    between: Any, within: Any, sizes: Any, scales: Any, shifts: Any, populations: Any, correlation: Any, covariate: Any
 ) -> Condition:
     for size in sizes:
         check_whole("Each of design.sizes", size, 2, MOST_VALUES)
@@ -171,6 +174,7 @@ def _condition(
         _per_measure("shifts", shifts, 0.0, cells, layout.measures),
         populations if isinstance(populations, tuple) else (populations,) * cells,
         _correlation(correlation, layout.measures),
+        None if covariate is None else Covariate.of(covariate, cells),
     )
 
 
@@ -196,18 +200,19 @@ def _axes(block: Any, name: Callable[[Any], Distribution]) -> list[list[Any]]:
     if "sizes" not in block:
         raise InputError("design needs sizes, such as sizes = [[10, 15, 20]].")
     axes = [_vectors(name, block[name]) if name in block else [None] for name in KEYS[:3]]
-    populations, correlations = (
+    populations, correlations, covariates = (
         value if _is_list(value) else [value]
-        for value in (block.get("distribution", "normal"), block.get("correlation", 0.0))
+        for value in (block.get("distribution", "normal"), block.get("correlation", 0.0), block.get("covariate"))
     )
-    if not len(populations) or not len(correlations):
+    if not len(populations) or not len(correlations) or not len(covariates):
         raise InputError(
-            "design.distribution and design.correlation must not be empty. Leave a key out to use its default."
+            "design.distribution, correlation and covariate must not be empty. Leave a key out to use its default."
         )
     return [
         *axes,
         [tuple(map(name, entry)) if _is_list(entry) else name(entry) for entry in populations],
         list(correlations),
+        list(covariates),
     ]
 
 

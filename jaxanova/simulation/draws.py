@@ -20,6 +20,7 @@ from jaxanova.simulation.conditions import Condition
 from jaxanova.simulation.widths import Shape
 
 _DATA_STREAM = 0
+_COVARIATE_KEY = np.uint32(0x9E3779B9)
 
 
 class Source(NamedTuple):
@@ -31,6 +32,7 @@ class Source(NamedTuple):
     mixing: Float[ArrayLike, "measures measures"]
     key: UInt32[ArrayLike, "2"]
     cell: Int[ArrayLike, ""]  # −1 for all cells
+    covariate: "Source | None" = None  # whose draws then come first, as a further measure
 
     @classmethod
     def of(
@@ -52,7 +54,15 @@ class Source(NamedTuple):
             values = self.population(slots).reshape(shape)
         else:
             values = checked_sample(self.population, key, shape, mixing.dtype)
+        if self.covariate:
+            x = self.covariate.draw(replication)[: self.width]
+            return jnp.concatenate([jnp.pad(x, ((0, self.width - len(x)), (0, 0))), values], axis=1)
         return values if len(mixing) == 1 else matmul(values, mixing)
+
+    def with_covariate(self, population: Distribution) -> "Source":
+        mixing, key = np.asarray(self.mixing), np.asarray(self.key) ^ _COVARIATE_KEY
+        subjects, cell = (int(np.asarray(number)) for number in (self.subjects, self.cell))
+        return self._replace(covariate=Source.of(population, subjects, self.width, mixing, key, cell))
 
 
 def sources(condition: Condition, shape: Shape, seed: int, dtype: DTypeLike) -> tuple[list[Source], np.ndarray]:
@@ -64,6 +74,8 @@ def sources(condition: Condition, shape: Shape, seed: int, dtype: DTypeLike) -> 
         cells = enumerate(zip(condition.populations, sizes, shape.widths, strict=True))
         found = [Source.of(population, n, width, mixing, key, j) for j, (population, n, width) in cells]
         rows = [source.width for source in found]
+    if condition.covariate:
+        found = [source.with_covariate(condition.covariate.population) for source in found]
     return found, np.cumsum([0, *rows[:-1]], dtype=np.int32)
 
 

@@ -8,10 +8,11 @@ import numpy as np
 
 from jaxanova.decisions.multiplicity import decide, rejects
 from jaxanova.procedures.families import sign_of
-from jaxanova.simulation.centering import true_values
+from jaxanova.procedures.own_families import OwnFamily
+from jaxanova.simulation.centering import Truth, true_values
 from jaxanova.simulation.conditions import Condition
 from jaxanova.simulation.replication import block_size
-from jaxanova.simulation.study import Method, Study
+from jaxanova.simulation.study import COMPARING, Method, Study
 
 # Sums by name, for one row of the summary.
 Tally = dict[str, float]
@@ -43,14 +44,14 @@ def needed(verb: str, outcome: Any) -> Any:
     """Only the fields that are tallied, so that XLA drops the work behind the others."""
     if verb == "describe":
         return outcome
-    if verb == "pairwise":
+    if verb in COMPARING:
         return [Intervals(*(getattr(family, name) for name in Intervals._fields)) for family in outcome]
     return Test(outcome.pvalue, outcome.status, outcome.choice)
 
 
 def _departure(method: Method, truth: np.ndarray) -> np.ndarray:
     """How far contrasts lie from their null hypotheses. A one-sided null holds all values on the other side."""
-    one_sided = method.verb == "pairwise" and method.side != "two-sided"
+    one_sided = method.compares and method.side != "two-sided"
     return sign_of(method.side) * truth if one_sided else np.abs(truth)
 
 
@@ -68,19 +69,22 @@ def rows_of(study: Study, condition: Condition) -> list[dict[str, Any]]:
         if method.verb == "describe":
             rows += [shared | {"group": level} for level in layout.between[0].levels]
             continue
-        if method.verb == "pairwise" and not method.procedure.has_intervals:
+        if method.compares and not method.procedure.has_intervals:
             shared["intervals"] = False
-        if method.verb == "pairwise":
+        if method.compares:
             shared |= {"by": layout.by_names} if layout.by else {}
             shared |= {} if method.side == "two-sided" else {"alternative": method.side}
         effects = (
-            {family.effect: family.rows for family in study.families(layout)}
-            if method.verb == "pairwise"
+            {family.effect: family.rows for family in study.families_of(method, layout)}
+            if method.compares
             else layout.hypotheses()
         )
         for effect, hypothesis in effects.items():
             moved = condition.scales if method.verb == "scale_test" else condition.shifts
             null = np.all(_departure(method, hypothesis @ moved) <= 1e-12 * np.abs(moved).max())
+            if isinstance(method.procedure, OwnFamily):
+                truth = Truth.of(study, condition, method.procedure, hypothesis)
+                null = np.all(_departure(method, truth.beyond_null) <= truth.slack)
             rows += [
                 shared | {"effect": effect, "alpha": alpha, "measure": "level" if null else "power"}
                 for alpha in study.alphas
@@ -121,11 +125,11 @@ def _tally_tests(study: Study, method: Method, test: Test) -> list[Tally]:
 
 
 def _tally_intervals(study: Study, condition: Condition, method: Method, families: list[Intervals]) -> list[Tally]:
-    values, block, tallies = true_values(study, condition, method.procedure), block_size(study, method.procedure), []
-    slack = 1e-9 * max(*condition.scales, np.abs(values).max())
-    for found, family in zip(families, study.families(condition.layout.split(method.by)), strict=True):
-        truth = (values @ family.rows.T)[np.minimum(found.choice, len(values) - 1)]
-        defined, null = (found.status == 0).all(1), _departure(method, truth) <= slack
+    block, tallies = block_size(study, method.procedure), []
+    for found, family in zip(families, study.families_of(method, condition.layout.split(method.by)), strict=True):
+        *by_choice, slack = Truth.of(study, condition, method.procedure, family.rows)
+        truth, beyond_null = (own[np.minimum(found.choice, len(own) - 1)] for own in by_choice)  # type: ignore
+        defined, null = (found.status == 0).all(1), _departure(method, beyond_null) <= slack
         rejected = decide(found, study.adjust or method.procedure.adjustment, study.alphas[0])[1] & defined[:, None]
         length = (found.ci_high - found.ci_low).mean(1)
         limit = {"greater": found.ci_low.mean(1), "less": found.ci_high.mean(1)}.get(method.side, length)
@@ -172,8 +176,7 @@ def tally(study: Study, condition: Condition, outcomes: Sequence[Any]) -> list[T
         errors = [(estimates - true_values(study, condition, method.procedure)[0]).T for method, estimates in pairs]
         return [_tally_estimates(own, first) for groups in errors for own, first in zip(groups, errors[0], strict=True)]
     parts = [
-        _tally_intervals(study, condition, *pair) if pair[0].verb == "pairwise" else _tally_tests(study, *pair)
-        for pair in pairs
+        _tally_intervals(study, condition, *pair) if pair[0].compares else _tally_tests(study, *pair) for pair in pairs
     ]
     return [row for part in parts for row in part]
 
@@ -242,7 +245,7 @@ def summarize(row: dict[str, Any], sums: Tally) -> dict[str, Any]:
         "bradley_liberal": bradley(level, row["alpha"], 0.5),
         "bradley_stringent": bradley(level, row["alpha"], 0.1),
     }
-    if row["verb"] == "pairwise":
+    if row["verb"] in COMPARING:
         record |= _share("familywise_error", sums["false_rejections"], n, inflation) | _mean(
             "average_power", sums, "detected", inflation
         )

@@ -20,6 +20,7 @@ from jaxanova.procedures.stages import answer_all
 from jaxanova.runtime.keys import is_ours
 from jaxanova.simulation.centering import Placement, placement
 from jaxanova.simulation.conditions import Condition
+from jaxanova.simulation.covariates import Relation
 from jaxanova.simulation.draws import Arrangement
 from jaxanova.simulation.study import Method, Study
 from jaxanova.simulation.widths import Shape
@@ -49,13 +50,14 @@ class Task(NamedTuple):
     @classmethod
     def of(cls, study: Study, method: Method, layout: Layout, dtype: DTypeLike) -> "Task":
         layout = layout.split(method.by)
-        if method.verb == "pairwise":
-            return cls(method, tuple(family.rows.astype(dtype) for family in study.families(layout)), study.alphas[0])
+        if method.compares:
+            rows = tuple(family.rows.astype(dtype) for family in study.families_of(method, layout))
+            return cls(method, rows, study.alphas[0])
         hypotheses = layout.hypotheses().values() if method.verb == "anova" and layout.kind != "one-way" else ()
         return cls(method, tuple(rows.astype(dtype) for rows in hypotheses), 0.0)
 
     def questions(self) -> list[Question]:
-        if self.method.verb == "pairwise":
+        if self.method.compares:
             return [Contrasts(rows, self.alpha, self.method.side) for rows in self.matrices]
         if self.method.verb == "trend":
             return [Trend(self.method.alternative)]
@@ -63,7 +65,7 @@ class Task(NamedTuple):
 
     def collected(self, answers: Iterator[Result | Comparisons]) -> Answer:
         """Take this task's answers, one for each of its questions."""
-        return [next(answers) for _ in self.matrices] if self.method.verb == "pairwise" else next(answers)
+        return [next(answers) for _ in self.matrices] if self.method.compares else next(answers)
 
     def ask(self, data: Data, key: PRNGKeyArray) -> Answer:
         return self.collected(question.ask(self.method.procedure, data, key) for question in self.questions())
@@ -77,6 +79,7 @@ class Trial(NamedTuple):
     key: UInt32[ArrayLike, "2"]
     placement: Placement
     arrangement: Arrangement
+    relation: Relation | None = None
 
     @classmethod
     def of(
@@ -90,9 +93,8 @@ class Trial(NamedTuple):
     ) -> "Trial":
         first = methods[0].procedure
         # A subclass inherits the flag for cells without knowing of them.
-        pads = (
-            first.accepts_padding if condition.layout.measures == 1 else first.accepts_padded_cells and is_ours(first)
-        )
+        in_cells = condition.layout.measures > 1 or condition.covariate
+        pads = first.accepts_padded_cells and is_ours(first) if in_cells else first.accepts_padding
         return cls(
             tuple(Task.of(study, method, condition.layout, dtype) for method in methods),
             max(block_size(study, method.procedure) for method in methods),
@@ -101,6 +103,7 @@ class Trial(NamedTuple):
             Arrangement(starts, shape.widths, np.array(condition.sizes, np.int32))
             if shape.padded and pads
             else Arrangement(starts, condition.sizes, None),
+            condition.covariate.relation(dtype) if condition.covariate else None,
         )
 
     def plan_key(self, replication: Int[ArrayLike, "..."]) -> PRNGKeyArray:
@@ -115,6 +118,8 @@ class Trial(NamedTuple):
         (centers, scales, shifts), sizes = map(jnp.asarray, self.placement), self.arrangement.sizes
         if not isinstance(arranged, Groups):
             placed = tuple((cell - centers[0, j]) * scales[j] + shifts[j] for j, cell in enumerate(arranged))
+            if self.relation:
+                placed = tuple(self.relation.joined(j, arranged[j][:, 0], own[:, 1]) for j, own in enumerate(placed))
             return placed if sizes is None else PaddedCells(placed, jnp.asarray(sizes))
         groups = Groups(
             arranged.stacks, None if sizes is None else jnp.asarray(sizes), arranged.finite, arranged.members

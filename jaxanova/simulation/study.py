@@ -19,11 +19,14 @@ from jaxanova.procedures.base import Procedure, check_sides
 from jaxanova.procedures.estimation import Estimation
 from jaxanova.procedures.limits import MOST_RESAMPLES, check_comparisons, check_simple_effects, check_size
 from jaxanova.procedures.questions import ALTERNATIVES, SIDES
+from jaxanova.procedures.recipes import USUAL_METHODS
 from jaxanova.procedures.repeated import TrimmedDifferences
 from jaxanova.resampling.pvalues import RULES
 from jaxanova.simulation.conditions import KEYS, Condition, expand
 
-VERBS = ("anova", "pairwise", "trend", "scale_test", "describe")
+# The verbs that answer with families of comparisons.
+COMPARING = ("pairwise", *USUAL_METHODS)
+VERBS = ("anova", *COMPARING, "trend", "scale_test", "describe")
 CENTERS = ("estimand", "median", "mean", "none", "selected")
 _ALTERNATIVES = tuple(dict.fromkeys(ALTERNATIVES + SIDES))
 MOST_REPLICATIONS = 1_000_000_000
@@ -40,6 +43,10 @@ class Method(NamedTuple):
     by: Any = None
 
     @property
+    def compares(self) -> bool:
+        return self.verb in COMPARING
+
+    @property
     def side(self) -> str:
         """The alternative of its comparisons."""
         return self.alternative if self.alternative in SIDES else "two-sided"
@@ -50,7 +57,7 @@ class Method(NamedTuple):
 
 
 def _check_alternative(alternative: str, verbs: Sequence[str], where: str) -> None:
-    takers = [verb for verb, known in (("trend", ALTERNATIVES), ("pairwise", SIDES)) if alternative in known]
+    takers = [*["trend"] * (alternative in ALTERNATIVES), *COMPARING * (alternative in SIDES)]
     if alternative != "increasing" and not set(takers) & set(verbs):
         raise InputError(
             f'alternative applies to trends ("increasing", "decreasing") and comparisons ("greater", "less"). '
@@ -121,13 +128,14 @@ class Study:
         pairwise_keys = [
             name for name in ("adjust", "effect", "contrasts", "control") if getattr(self, name) is not None
         ]
-        if pairwise_keys and not any(method.verb == "pairwise" for method in self.resolved):
+        if pairwise_keys and not any(method.compares for method in self.resolved):
             raise InputError(f'{pairwise_keys[0]} applies to comparisons only. Add verb = "pairwise", or remove it.')
-        if len(self.alphas) > 1 and any(method.verb in ("pairwise", "describe") for method in self.resolved):
+        if len(self.alphas) > 1 and any(method.compares or method.verb == "describe" for method in self.resolved):
             raise InputError("Only tests take several alphas. For comparisons or estimators, give one number.")
         _check_alternative(self.alternative, [method.verb for method in self.resolved], "")
         shapes = dict.fromkeys((condition.layout, condition.sizes) for condition in self.conditions)
         for method in self.resolved:
+            self._check_covariate(method)
             for layout, sizes in shapes:
                 self._check_method(method, layout, sizes)
             if isinstance(method.procedure, TrimmedDifferences):
@@ -135,7 +143,7 @@ class Study:
 
     def _check_method(self, method: Method, layout: Layout, sizes: tuple[int, ...]) -> None:
         catalog.check_fits(method.procedure, method.verb, layout.kind)
-        if method.verb != "describe" and np.prod(layout.shape) < 2:
+        if method.verb not in ("describe", "one_sample") and np.prod(layout.shape) < 2:
             raise InputError(f"{method.label} compares groups, so each list in design.sizes needs two or more sizes.")
         check_size(method.procedure, sizes, layout.measures)
         if min(sizes) < (fewest := method.procedure.fewest_subjects(layout.measures)):
@@ -147,9 +155,17 @@ class Study:
         layout = layout.split(method.by)
         if method.verb == "anova" and layout.by:
             check_simple_effects(method.procedure, len(layout.hypotheses()))
-        if method.verb == "pairwise":
+        if method.compares:
             check_sides(method.procedure, method.side)
-            check_comparisons(method.procedure, max(len(family.rows) for family in self.families(layout)))
+            check_comparisons(method.procedure, max(len(family.rows) for family in self.families_of(method, layout)))
+
+    def _check_covariate(self, method: Method) -> None:
+        if any(bool(condition.covariate) != (method.verb == "ancova") for condition in self.conditions):
+            raise InputError(
+                f"{method.label} needs design.covariate in every condition, such as {{ shifts = [0, 1] }}."
+                if method.verb == "ancova"
+                else f'design.covariate is for verb = "ancova", and {method.label} runs {method.verb}. Remove one.'
+            )
 
     def _check_exchangeable(self, method: Method) -> None:
         if any(
@@ -176,6 +192,8 @@ class Study:
         check_choice("verb", verb, (None, *VERBS[:-1]))
         check_choice("alternative", alternative, _ALTERNATIVES)
         by = settings.pop("by", self.by)
+        if verb in USUAL_METHODS and isinstance(name := settings.get("name", given), str) and name == "auto":
+            settings["name"] = USUAL_METHODS[verb]
         method = catalog.with_default_resamples(catalog.as_procedure(settings or given), self.n_resamples)
         if self.pvalue_rule and "pvalue_rule" not in settings:
             method = catalog.as_procedure(method, pvalue_rule=self.pvalue_rule)
@@ -217,6 +235,14 @@ class Study:
 
     def families(self, layout: Layout) -> list[Family]:
         return layout.families(self.effect, self.contrasts, self.control)
+
+    def families_of(self, method: Method, layout: Layout) -> list[Family]:
+        if method.verb != "one_sample":
+            return self.families(layout)
+        if self.effect or self.contrasts is not None or self.control is not None:
+            raise InputError(f"{method.label} tests each sample on its own. Remove effect, contrasts and control.")
+        labels = layout.combinations(layout.between)
+        return [Family("value", np.eye(len(labels)), [(label, None) for label in labels])]
 
     def replace(self, **fields: Any) -> "Study":
         """A copy with some fields changed."""
