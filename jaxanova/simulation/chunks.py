@@ -18,7 +18,7 @@ from jaxanova.runtime.devices import precision
 from jaxanova.runtime.keys import key_of
 from jaxanova.runtime.memo import Memo
 from jaxanova.runtime.programs import Program, compiled
-from jaxanova.simulation import draws, host, measures
+from jaxanova.simulation import draws, host, measures, stopping
 from jaxanova.simulation.measures import Chunk
 from jaxanova.simulation.replication import LARGEST_BLOCK, Trial
 from jaxanova.simulation.study import Method, Study
@@ -43,6 +43,7 @@ class Job(NamedTuple):
     memory: float  # bytes that one call may use on one device
     one_core: bool  # whether there are chunks enough to give each core its own
     device: jax.Device | None = None  # one that is only compiled for
+    stop_early: bool = True
 
     @classmethod
     def of(
@@ -54,9 +55,10 @@ class Job(NamedTuple):
         threads: int,
         room: Sizes | None = None,
         device: jax.Device | None = None,
+        stop_early: bool = True,
     ) -> "Job":
         one_core = threads > 1 and study.replications * len(study.conditions) >= 4 * threads * LARGEST_BLOCK
-        return cls(study, run, dtype, shapes(study, room), memory_mb * 2**20 / threads, one_core, device)
+        return cls(study, run, dtype, shapes(study, room), memory_mb * 2**20 / threads, one_core, device, stop_early)
 
 
 def batches(study: Study) -> list[list[Method]]:
@@ -79,6 +81,7 @@ def _outcomes(
     count: Int[Array, ""],
     trial: Trial,
     batch: int,
+    stop_above: float | None,
 ) -> list[Any]:
     """What is tallied of each method, for `count` replications from the `first` on. Host code gets data and keys."""
 
@@ -86,6 +89,8 @@ def _outcomes(
         data = trial.data(trial.arrangement.arranged(row) if isinstance(row, jax.Array) else row)
         if trial.on_host:
             return [data, jax.random.key_data(key)]
+        if stop_above:
+            return stopping.tests(trial.tasks, data, key, stop_above)
         answers = trial.answers(data, key)
         return [measures.needed(task.method.verb, answer) for task, answer in zip(trial.tasks, answers, strict=True)]
 
@@ -176,10 +181,13 @@ class Runner:
 
     def program(self, place: int, firsts: np.ndarray, data: Data | Array) -> tuple[Program[list[Any]], int]:
         """That of a trial, with the number of data sets in each of its steps."""
-        trial = self.trials[place]
+        trial, study = self.trials[place], self.job.study
+        may_stop = self.job.stop_early and not self._wide
+        stops = may_stop and stopping.pays(study, self.condition, trial.tasks, self.shape.replications)
+        stop_above = max(study.alphas) if stops else None
 
         def with_batch(batch: int) -> Program[list[Any]]:
-            return self._compiled(_outcomes, (firsts, data, np.int32(0), trial, batch), 2, trial)
+            return self._compiled(_outcomes, (firsts, data, np.int32(0), trial, batch, stop_above), 2, trial)
 
         batch = _first_batch(trial, self.capacity, self._wide)
         return self._programs.get(place, lambda: within_memory(self.job.memory, batch, with_batch))

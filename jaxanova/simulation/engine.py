@@ -149,6 +149,7 @@ def run_study(
     memory_mb: float = DEFAULT_MEMORY_MB,
     progress: bool | None = None,
     room: widths.Sizes | None = None,
+    stop_early: bool = True,
 ) -> Report:
     """`simulate` without its checks. With `room`, later studies with groups up to those sizes compile nothing."""
     if_stopped = (
@@ -160,7 +161,7 @@ def run_study(
         stored = stack.enter_context(folder.claim()) if folder else None
         dtype = study.dtype or (workers.this_machine() if pool.threads else pool.result_of(workers.this_machine)).dtype
         manifest = _manifest(study, dtype, bool(folder) or not pool.threads)
-        job = Job.of(study, run, dtype, memory_mb, pool.threads or 1, room)
+        job = Job.of(study, run, dtype, memory_mb, pool.threads or 1, room, stop_early=stop_early)
         warnings = check_resumable(folder, stored, manifest, job) if folder and stored else []
         if folder:
             manifest = folder.begin(manifest, stored)
@@ -181,6 +182,7 @@ def simulate(
     chunk_size: int | None = None,
     memory_mb: float = DEFAULT_MEMORY_MB,
     progress: bool | None = None,
+    stop_early: bool = True,
 ) -> Report:
     """Run a study, and report each method's performance in each condition.
 
@@ -200,13 +202,24 @@ def simulate(
         The working memory that chunks may use on each device.
     progress
         Whether to show a bar on standard error; by default in terminals and notebooks.
+    stop_early
+        Whether a costly test stops resampling a data set once it cannot reject at any of the
+        study's alphas. It changes no result; turn it off to time whole tests.
     """
     study = as_study(study)
     if chunk_size is not None:
         check_whole("chunk_size", chunk_size, 1, MOST_REPLICATIONS)
     check_between("memory_mb", memory_mb, 1, ends="[)")
     folder = None if out is None else Folder(out)
-    return run_study(study, folder, executor, chunk_size=chunk_size, memory_mb=memory_mb, progress=progress)
+    return run_study(
+        study,
+        folder,
+        executor,
+        chunk_size=chunk_size,
+        memory_mb=memory_mb,
+        progress=progress,
+        stop_early=bool(stop_early),
+    )
 
 
 @checks_arguments
