@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Override to run part of the suite, as in: make test TESTS=tests/cli
 TESTS ?= tests
 
-.PHONY: demo test test-all lint benchmark reproduce atlas accelerators
+.PHONY: demo test test-all lint docs notebooks benchmark reproduce atlas accelerators
 
 demo: .venv/.user
 	$(BIN)/jaxanova datasets rats | $(BIN)/jaxanova anova - --dv cocaine --between treatment
@@ -20,6 +20,13 @@ lint: .venv/.test
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports
 	$(BIN)/mypy
+
+docs: .venv/.docs
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
+
+notebooks: .venv/.docs
+	$(BIN)/python -m manual.notebooks
+	$(BIN)/python -m manual.picture
 
 benchmark: .venv/.benchmark
 	$(BIN)/python -m benchmarks --write
@@ -46,6 +53,7 @@ $(BIN)/pip:
 
 extras.user := plot,files
 extras.test := plot,files,cluster,test
+extras.docs := plot,docs
 extras.benchmark := benchmark
 
 .venv/.%: pyproject.toml | $(BIN)/pip

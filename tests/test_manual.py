@@ -13,7 +13,7 @@ import jaxanova as ja
 from jaxanova.cli.main import main
 from tests.support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 SMALL = {"replications": 128, "outcomes": 128, "flips": 99}
 
 

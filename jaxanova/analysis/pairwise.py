@@ -70,26 +70,47 @@ def pairwise(
 
     Parameters
     ----------
+    data, dv, between, within, subject
+        As for `anova`.
+    method
+        "auto" compares 10% trimmed means by the bootstrap max-t, or where cells are small, many or heavily tied by
+        Yuen's t with the studentized maximum modulus.
     contrasts
-        In place of all pairs: lists of coefficients in the order of the levels, dicts from level
-        to coefficient, or "each-vs-rest".
+        In place of all pairs: lists of coefficients in the order of the levels, dicts from level to coefficient, or
+        "each-vs-rest".
     control
         In place of all pairs: each other level minus this one.
     effect
-        In a design with several factors, the one to compare, or an interaction such as "a:time".
-        By default every effect is a family of its own, and `contrasts` run over all cells.
+        In a design with several factors, the one to compare, or an interaction such as "a:time". By default every
+        effect is a family of its own, and `contrasts` run over all cells.
     by
-        One or more of the factors. The others are then compared at each of their levels (simple
-        effects), and records gain `by`. An effect's comparisons at all those levels are one family.
+        One or more of the factors. The others are then compared at each of their levels (simple effects), and records
+        gain `by`. An effect's comparisons at all those levels are one family.
     alternative
-        "greater" tests whether a − b is above 0 and gives simultaneous lower bounds; "less" is the
-        reverse. Choose the side before you see the data.
+        "greater" tests whether a − b is above 0 and gives simultaneous lower bounds; "less" is the reverse. Choose the
+        side before you see the data.
     adjust
-        "single-step" (as the intervals are), "holm", "hochberg", "rom", "bonferroni", "fdr_bh" or
-        "none". It always starts from the unadjusted p-values. The default depends on the method.
+        "single-step" (as the intervals are), "holm", "hochberg", "rom", "bonferroni", "fdr_bh" or "none". It always
+        starts from the unadjusted p-values. The default depends on the method.
+    alpha, n_resamples, seed, order, groups, aggregate, select, exclude, **options
+        As for `anova`.
 
-    "auto" compares 10% trimmed means by the bootstrap max-t, or where cells are small, many or
-    heavily tied by Yuen's t with the studentized maximum modulus. Other arguments are as for `anova`.
+    Returns
+    -------
+    Report
+        A record per comparison: `a`, `b`, `estimate`, `ci_low`, `ci_high`, `pvalue`, `pvalue_adjusted` and `reject`.
+
+    References
+    ----------
+    - Yuen (1974), Biometrika 61, 165–170.
+    - Wilcox (2012), Introduction to Robust Estimation and Hypothesis Testing, 3rd edition.
+
+    Examples
+    --------
+    >>> import jaxanova as ja
+    >>> pairs = ja.pairwise(ja.datasets.load("rats"), control="acute 5").to_records()
+    >>> [(pair["a"], round(pair["estimate"]), pair["reject"]) for pair in pairs]
+    [('chronic 5', -448, True), ('chronic 20', -542, True)]
     """
     check_choice("adjustment", adjust, (None, "single-step", *multiplicity.ADJUSTMENTS))
     check_choice("alternative", alternative, SIDES)
