@@ -64,6 +64,7 @@ plugins:
   - search:
       separator: '[\s\-–.,:()`"=]+'
   - mkdocstrings:
+      custom_templates: manual/templates
       handlers:
         python:
           paths: [.]

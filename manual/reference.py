@@ -7,7 +7,7 @@ from types import ModuleType
 
 from manual.public import Entry, entries, packages
 
-_WIDTH = 88
+_WIDTH = 80
 
 
 def page_path(package: ModuleType) -> str:
@@ -33,7 +33,7 @@ def page(package: ModuleType) -> str:
     parts = [f"# {package.__name__}", inspect.getdoc(package) or ""]
     for entry in entries(package):
         level = "###" if "." in entry.name else "##"
-        parts += [f"{level} `{entry.name}` {{#{entry.name}}}", _call(entry), f"::: {entry.home}"]
+        parts += [f"{level} `{entry.name}` {{#{entry.name.replace('__', '')}}}", _call(entry), f"::: {entry.home}"]
     return "\n\n".join(parts)
 
 

@@ -234,6 +234,8 @@ class Procedure(Described, Limited, Module):
             A JAX random key, if the method resamples.
         alpha
             One minus the joint confidence of the intervals.
+        alternative
+            With "greater" or "less", the tests are one-sided and the other limit is infinite.
 
         Returns
         -------
