@@ -1,4 +1,4 @@
-"""A design: cells of complete subjects, in an order that row order cannot change."""
+"""A design: cells of subjects, in an order that row order cannot change."""
 
 import dataclasses
 import math
@@ -19,13 +19,15 @@ _MOST_LISTED = 100_000
 @dataclasses.dataclass(frozen=True)
 class Design:
     layout: Layout
-    cells: list[np.ndarray]  # subjects × measures, for each combination of the between factors
+    # Subjects × measures, for each combination of the between factors. NaN only if incomplete subjects were kept.
+    cells: list[np.ndarray]
     subjects: list[Sequence[Any]]  # their names; empty if there is one measure
     dropped: list[int]
     warnings: list[str]
     grades: tuple[Any, ...] = ()  # of an outcome that is ordered text; its values are then their positions
     # The cells after and before rounding errors were tied, if each tie lies between different groups.
     ties_between: tuple[list[np.ndarray], list[np.ndarray]] | None = None
+    incomplete: int = 0  # how many subjects lack some measure
 
     def cells_for(self, pooled_ranks: bool) -> list[np.ndarray]:
         """Ties between groups matter only where their values are ranked together, so others get them as given."""
@@ -42,7 +44,8 @@ class Design:
 
     @property
     def vectors(self) -> list[np.ndarray]:
-        return [column for cell in self.cells for column in cell.T]
+        """The observed values of each cell's each measure."""
+        return [x[~np.isnan(x)] if self.incomplete else x for cell in self.cells for x in cell.T]
 
     @property
     def outcome(self) -> str:
@@ -53,7 +56,7 @@ def grades_refused(outcome: str, grades: Sequence[Any], method: str) -> InputErr
     return InputError(
         f"{outcome!r} holds the ordered grades {listing(grades)}, and {method} needs numbers. Give each grade a "
         f"score, or use ranks: {spelled('method', 'kruskal-wallis')} in anova, steel-dwass in pairwise, "
-        "jonckheere in trend."
+        "jonckheere in trend, or rank-ats for several factors or repeated measures."
     )
 
 
@@ -106,6 +109,16 @@ def _too_few(layout: Layout, label: Any, cell: np.ndarray, complete: int) -> Inp
     )
 
 
+def _check_measures(layout: Layout, label: Any, cell: np.ndarray) -> None:
+    counts = (~np.isnan(cell)).sum(0)
+    if rare := [Layout.combinations(layout.repeated)[place] for place in np.flatnonzero(counts < 2)]:
+        where = f" in {label!r}" if layout.between else ""
+        raise InputError(
+            f"There are fewer than 2 values for {listing(rare)}{where}. Add data, or leave a level out with "
+            f"{spelled('exclude', ['LEVEL'])}."
+        )
+
+
 def _names(subjects: np.ndarray) -> list[Any]:
     return (subjects.astype(str) if subjects.dtype.kind == "S" else subjects).tolist()
 
@@ -117,10 +130,14 @@ def finish(
     warnings: Sequence[str],
     grades: tuple[Any, ...] = (),
     single: bool = False,
+    keep_incomplete: bool = False,
 ) -> Design:
-    """Drop and count incomplete rows, and sort the others by their values. `subjects` is for repeated measures."""
+    """Drop and count incomplete rows, and sort the others by their values. `subjects` is for repeated measures.
+
+    With `keep_incomplete`, only subjects without any value are dropped.
+    """
     warnings, labels = list(warnings), Layout.combinations(layout.between)
-    complete = [~np.isnan(cell).any(1) for cell in cells]
+    complete = [~(np.all if keep_incomplete else np.any)(np.isnan(cell), axis=1) for cell in cells]
     small = [place for place, own in enumerate(complete) if own.sum() < 2]
     used = [place for place in range(len(cells)) if place not in small]
     # More such groups than others suggest a column that is no factor.
@@ -142,6 +159,8 @@ def finish(
             kept.append(np.sort(cell, axis=0))
             names.append([])
             continue
+        if keep_incomplete:
+            _check_measures(layout, labels[place], cell)
         rows = np.lexsort(cell.T[::-1])
         own = subjects[place][complete[place]][rows]
         kept.append(cell[rows])
@@ -150,10 +169,13 @@ def finish(
     dropped = [len(cells[place]) - len(cell) for place, cell in zip(used, kept, strict=True)]
     if lost:
         shown = listing(sorted(lost, key=natural_key) if len(lost) <= _MOST_LISTED else lost, 50)
-        warnings.append(f"Dropped {len(lost)} incomplete subject{'s' * (len(lost) > 1)}: {shown}.")
+        who = f"subject{'s' * (len(lost) > 1)}"
+        who = f"{who} without any value" if keep_incomplete else f"incomplete {who}"
+        warnings.append(f"Dropped {len(lost)} {who}: {shown}.")
     elif any(dropped):
         warnings.append(f"Dropped {sum(dropped)} missing value{'s' * (sum(dropped) > 1)}.")
     tied, notes = tie_cells(kept) if len(layout.responses) == 1 else (kept, [])
     between = tied is not kept and all(len(np.unique(x)) == len(np.unique(y)) for x, y in zip(tied, kept, strict=True))
     warnings = list(dict.fromkeys(warnings + notes))
-    return Design(layout, tied, names, dropped, warnings, grades, (tied, kept) if between else None)
+    incomplete = sum(int(np.isnan(cell).any(1).sum()) for cell in kept) if keep_incomplete else 0
+    return Design(layout, tied, names, dropped, warnings, grades, (tied, kept) if between else None, incomplete)

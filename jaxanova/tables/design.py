@@ -4,7 +4,7 @@ import dataclasses
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -24,7 +24,10 @@ from jaxanova.tables.selection import Selection, left_out
 from jaxanova.tables.settings import as_list, setting
 from jaxanova.tables.table import columns_of, is_table
 
-__all__ = ["Design", "grades_refused", "read_design"]
+__all__ = ["Design", "Incomplete", "grades_refused", "read_design"]
+
+# What becomes of a subject who lacks some measures. The last keeps them only if the outcome is ordered text.
+Incomplete = Literal["drop", "keep", "keep-grades"]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -34,6 +37,10 @@ class _Request:
     aggregate: Aggregate | None
     single: bool
     takes_grades: bool
+    incomplete: Incomplete
+
+    def keeps_incomplete(self, grades: tuple[Any, ...]) -> bool:
+        return self.incomplete == "keep" or (self.incomplete == "keep-grades" and bool(grades))
 
 
 def _graded(request: _Request, outcome: str, found: Sequence[tuple[Any, ...]], warnings: list[str]) -> tuple[Any, ...]:
@@ -103,7 +110,8 @@ def _from_vectors(data: Any, repeated: bool, request: _Request) -> Design:
             "Repeated measures need one value per subject in each condition, not "
             f"{[len(x) for x in vectors]}. Use NaN for a missing one."
         )
-    return finish(layout, [np.column_stack(vectors)], [np.arange(len(vectors[0]))], warnings, grades)
+    subjects, keep = [np.arange(len(vectors[0]))], request.keeps_incomplete(grades)
+    return finish(layout, [np.column_stack(vectors)], subjects, warnings, grades, keep_incomplete=keep)
 
 
 def _values(
@@ -269,7 +277,8 @@ def _from_rows(
         values, cell, names = by_subject(rows, layout, cell, condition, values, request.aggregate)
     cells = members(cell, math.prod(len(factor.levels) for factor in groups))
     subjects = [names[own] for own in cells] if names is not None and layout.measures > 1 else []
-    return finish(layout, [values[own] for own in cells], subjects, table.warnings, grades, request.single)
+    keep = request.keeps_incomplete(grades) and len(responses) == 1
+    return finish(layout, [values[own] for own in cells], subjects, table.warnings, grades, request.single, keep)
 
 
 def _ungrouped(data: Any, dv: Any, between: Any, within: Any, subject: Any) -> tuple[Any, Any, list[Any]]:
@@ -331,9 +340,10 @@ def read_design(
     exclude: Any = None,
     single: bool = False,
     grades: bool = False,
+    incomplete: Incomplete = "drop",
 ) -> Design:
     """`single` allows one group, for describing it. `grades` allows an outcome of ordered text."""
-    request = _Request(order, Selection(select, exclude), as_aggregate(aggregate), single, grades)
+    request = _Request(order, Selection(select, exclude), as_aggregate(aggregate), single, grades, incomplete)
     design = _design(data, dv, between, within, subject, groups, request)
     if sum(cell.size for cell in design.cells) > 10**6:
         return_freed_memory()

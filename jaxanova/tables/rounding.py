@@ -49,7 +49,7 @@ def tie_cells(cells: list[np.ndarray]) -> tuple[list[np.ndarray], list[str]]:
     distinct, tied = found
     # The last few bits differ after almost any arithmetic, which is not worth a word.
     moved = np.flatnonzero(abs(distinct - tied) > 8 * np.spacing(abs(distinct)))[:1]
-    return [tied[np.searchsorted(distinct, cell)] for cell in cells], [
+    return [np.append(tied, np.nan)[np.searchsorted(distinct, cell)] for cell in cells], [
         f"Values that differ only by floating-point rounding, such as {distinct[place].item()!r} and "
         f"{tied[place].item()!r}, were taken as tied."
         for place in moved
