@@ -3,6 +3,7 @@
 import dataclasses
 from typing import Any
 
+from jaxanova.analysis.choosing import incomplete_subjects
 from jaxanova.analysis.omnibus import analyze
 from jaxanova.reports.report import Report
 from jaxanova.tables.design import read_design
@@ -100,6 +101,7 @@ def anova(
         select=select,
         exclude=exclude,
         grades=True,
+        incomplete=incomplete_subjects(method),
     )
     design = dataclasses.replace(design, layout=design.layout.split(by))
     return analyze("anova", design, method, alpha, n_resamples, seed, options)

@@ -69,6 +69,8 @@ def verb_of(procedure: Procedure, asked: Asked) -> str:
 
 
 def _suited(procedure: Procedure, asked: Asked, features: Features) -> Procedure:
+    if asked.kind == CONTRASTS:
+        procedure.check_rows("pairwise", np.concatenate(asked.hypotheses))
     if asked.kind != LOCATION:
         return fitted(procedure, verb_of(procedure, asked), features.design)
     if isinstance(procedure, Box):

@@ -9,7 +9,7 @@ from jaxanova.procedures.auto import Auto
 from jaxanova.procedures.base import Procedure
 from jaxanova.procedures.limits import MOST_RESAMPLES, check_size
 from jaxanova.reports.wording import Analysis
-from jaxanova.tables.design import Design, grades_refused
+from jaxanova.tables.design import Design, Incomplete, grades_refused
 
 
 def check_settings(alpha: float, seed: int, n_resamples: int | None) -> None:
@@ -17,6 +17,12 @@ def check_settings(alpha: float, seed: int, n_resamples: int | None) -> None:
     check_whole("seed", seed, 0, 2**63 - 1)
     if n_resamples is not None:
         check_whole("n_resamples", n_resamples, 9, MOST_RESAMPLES)
+
+
+def incomplete_subjects(method: object) -> Incomplete:
+    """What to do with them, which must be known before the table is read. The default gives grades to rank-ats."""
+    procedure = catalog.as_procedure("auto" if method is None else method)
+    return "keep-grades" if isinstance(procedure, Auto) else "keep" if procedure.keeps_incomplete else "drop"
 
 
 def build(
@@ -35,6 +41,8 @@ def fitted(procedure: Procedure, verb: str, design: Design) -> Procedure:
     if design.grades and not procedure.uses_ranks:
         raise grades_refused(design.outcome, design.grades, procedure.label)
     check_size(procedure, [len(cell) for cell in design.cells], measures)
+    if verb == "anova" and design.layout.kind == "one-way":
+        procedure.check_rows(verb, *design.layout.hypotheses().values())
     fewest = procedure.fewest_subjects(measures)
     for label, cell in zip(design.cell_labels, design.cells, strict=True):
         if len(cell) < fewest:

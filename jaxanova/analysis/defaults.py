@@ -66,8 +66,9 @@ def monotone_form(johnson: Procedure) -> Procedure:
 def select(auto: Auto, verb: str, design: Design) -> tuple[Procedure, str]:
     """The test for this design, and the reason."""
     layout = design.layout
-    if design.grades and layout.kind == "one-way":
-        return catalog.procedure(_FOR_GRADES[verb]), "the outcome is ordered grades, which have ranks but no distances"
+    if design.grades and layout.kind != "multivariate":
+        name = _FOR_GRADES[verb] if layout.kind == "one-way" else "rank-ats"
+        return catalog.procedure(name), "the outcome is ordered grades, which have ranks but no distances"
     rule, smallest = rule_for(verb, layout), min(map(len, design.cells))
     cell, unit = "group" if len(layout.between) == 1 else "cell", "subjects" if layout.within else "values"
     if smallest < rule.fewest:

@@ -55,5 +55,11 @@ def analyze(
         else:
             warnings = [shapes.folding_caution()]
     observed, degenerate = np.atleast_1d(outcome.pvalue), int(np.max(outcome.n_undefined))
-    floors = smallest_pvalues(analysis, observed, degenerate, lambda other: test(analysis.procedure, other).pvalue)
+    floors = smallest_pvalues(
+        analysis,
+        observed,
+        degenerate,
+        lambda other: test(analysis.procedure, other).pvalue,
+        list(design.layout.hypotheses().values()),
+    )
     return omnibus_report(analysis, outcome, floors, warnings, alternative)

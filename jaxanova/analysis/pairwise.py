@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxanova.analysis.choosing import plan
+from jaxanova.analysis.choosing import incomplete_subjects, plan
 from jaxanova.analysis.floors import smallest_pvalues
 from jaxanova.analysis.running import run
 from jaxanova.decisions import multiplicity
@@ -126,6 +126,7 @@ def pairwise(
         select=select,
         exclude=exclude,
         grades=True,
+        incomplete=incomplete_subjects(method),
     )
     design = dataclasses.replace(design, layout=design.layout.split(by))
     analysis = plan("pairwise", design, method, alpha, n_resamples, seed, options)
@@ -138,6 +139,8 @@ def pairwise(
     check_sides(procedure, alternative)
     adjustment = adjust or ("hochberg" if several else procedure.adjustment)
     check_comparisons(procedure, largest)
+    for family in families:
+        procedure.check_rows("pairwise", family.rows)
     multiplicity.check_family(adjustment, largest)
 
     def compare(design: Design) -> list[Comparisons]:
@@ -149,5 +152,6 @@ def pairwise(
     outcomes = compare(design)
     refuse_if_undefined(analysis, np.concatenate([outcome.status for outcome in outcomes]), outcomes[0])
     degenerate = max(int(np.max(outcome.n_undefined)) for outcome in outcomes)
-    floors = smallest_pvalues(analysis, adjusted(outcomes), degenerate, lambda other: adjusted(compare(other)))
+    each = [row[None] for family in families for row in family.rows]
+    floors = smallest_pvalues(analysis, adjusted(outcomes), degenerate, lambda other: adjusted(compare(other)), each)
     return comparisons_report(analysis, families, outcomes, adjustment, floors, alternative)

@@ -26,9 +26,9 @@ def check_path(path: str | os.PathLike[str] | None) -> None:
 
 def draw(kind: str, data: dict[str, Any], path: str | os.PathLike[str] | None) -> Any:
     check_path(path)
-    from jaxanova.plots import analyses, maps, studies
+    from jaxanova.plots import analyses, maps, ranks, studies
 
-    module = studies if kind in ("levels", "power", "agreement") else analyses
+    module = studies if kind in ("levels", "power", "agreement") else ranks if kind == "relative_effects" else analyses
     figure = getattr(maps if kind in ("course", "map") else module, "feature_map" if kind == "map" else kind)(**data)
     if path is not None:
         try:

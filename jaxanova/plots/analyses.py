@@ -68,7 +68,7 @@ def intervals(records: list[Record], title: str, axis: str, places: Sequence[str
         return f"[{text(label, 50)}]" if any(sign in str(label) for sign in "+−") else text(label, 50)
 
     ax.axvline(null, color=GRAY, linewidth=1, zorder=0)
-    labels = [" − ".join(side(r[end]) for end in "ab" if r[end] is not None) for r in records]
+    labels = [(" vs " if null else " − ").join(side(r[end]) for end in "ab" if r[end] is not None) for r in records]
     ends = itertools.zip_longest(labels, places, fillvalue="")
     ax.set_yticks(range(len(records)), [label + text(place, 50) for label, place in ends])
     ax.set(xlim=(left, right), ylim=(len(records) - 0.5, -0.5), title=text(title, 60), xlabel=text(axis, 55))

@@ -7,18 +7,21 @@ from jaxtyping import Array, PRNGKeyArray
 from jaxanova.estimators.trimming import Summary, TrimmedMean
 from jaxanova.kernels.arrays import matmul
 from jaxanova.numerics.groups import Groups
+from jaxanova.numerics.settings import one_of
 from jaxanova.numerics.status import Status
 from jaxanova.numerics.studentized import range_quantile, range_tail
 from jaxanova.numerics.tails import f_tail, t_tail
 from jaxanova.procedures import wording
-from jaxanova.procedures.base import ONE_WAY, Procedure, by_alternative
+from jaxanova.procedures.base import CROSSED, ONE_WAY, Procedure, by_alternative
 from jaxanova.procedures.families import PairsOnly, t_family
-from jaxanova.procedures.results import Comparisons, Result, result
-from jaxanova.procedures.trimmed_fit import TrimmedFit, fit_groups
-from jaxanova.statistics.classical import between_squares, pooled_variance
+from jaxanova.procedures.questions import Data
+from jaxanova.procedures.results import Comparisons, Result, result, stack_results
+from jaxanova.procedures.trimmed_fit import TrimmedFit, fit_groups, fit_moments
+from jaxanova.statistics.classical import between_squares, pooled_f, pooled_variance
 from jaxanova.statistics.welch_james import Moments, satterthwaite
 
 _ROOT_TWO = 2**0.5
+_SPHERICITY = ("greenhouse-geisser", "huynh-feldt", "assumed")
 
 
 class OnMeans(Procedure):
@@ -36,30 +39,63 @@ def classic_f(groups: Groups) -> Result:
 
 
 class ClassicF(OnMeans):
-    """The ordinary F test, which assumes normal groups of equal variance.
+    """The ordinary F test of any crossed design, which assumes normal groups of equal variance.
+
+    Its sums of squares are of Type III: every effect averages equally over the other factors. With repeated measures,
+    `details` holds each effect's `epsilon` in use, both estimates `epsilon_gg` and `epsilon_hf`, and the p-values
+    `pvalue_uncorrected`, `pvalue_gg` and `pvalue_hf`.
 
     Parameters
     ----------
+    sphericity
+        Whose ε multiplies the df of effects with a within factor: "greenhouse-geisser", "huynh-feldt" (with
+        Lecoutre's correction for several groups), or "assumed" for none.
     name
-        Its label in reports and studies.
+        As for `Procedure`.
 
     References
     ----------
     - Fisher (1925), Statistical Methods for Research Workers.
+    - Greenhouse & Geisser (1959), Psychometrika 24, 95–112.
+    - Huynh & Feldt (1976), Journal of Educational Statistics 1, 69–82.
 
     Examples
     --------
-    >>> from jaxanova import procedures
-    >>> result = procedures.ClassicF()([[1.0, 2, 3], [2.0, 3, 4], [4.0, 5, 6]])
-    >>> print(f"F = {result.statistic:.2f}, p = {result.pvalue:.3f}")
-    F = 7.00, p = 0.027
+    >>> import jaxanova as ja
+    >>> round(float(ja.procedures.ClassicF()([[1, 2, 3], [2, 3, 4], [5, 6, 7]]).statistic), 2)
+    13.0
     """
 
+    sphericity: str = one_of(*_SPHERICITY)
+
     wording = wording.CLASSIC_F
+    designs = {"anova": CROSSED}
     exchangeable = True
+
+    @property
+    def accepts_padded_cells(self) -> bool:
+        return True
 
     def _test(self, groups: Groups, key: PRNGKeyArray) -> Result:
         return classic_f(groups)
+
+    def _effects(self, data: Data, key: PRNGKeyArray, hypotheses: tuple[Array, ...]) -> Result:
+        fit = fit_moments(data, self.estimands)
+
+        def test(rows: Array) -> Result:
+            f, df2, gg, hf = pooled_f(rows, fit.observed.means, fit.observed.covariance, fit.n)
+            faults = [*fit.faults, (jnp.isnan(f), Status.ZERO_SPREAD)]
+            if isinstance(data, Groups):
+                return result(f, f_tail(f, len(rows), df2), faults, fit.estimates, df1=len(rows), df2=df2)
+            epsilons, used = jnp.stack([gg, hf, jnp.ones_like(gg)]), _SPHERICITY.index(self.sphericity)
+            df1, df2 = len(rows) * epsilons, df2 * epsilons
+            p = f_tail(f, df1, df2)
+            details = {"epsilon": epsilons[used], "epsilon_gg": gg, "epsilon_hf": hf}
+            details |= {"pvalue_uncorrected": p[2], "pvalue_gg": p[0], "pvalue_hf": p[1]}
+            return result(f, p[used], faults, fit.estimates, df1=df1[used], df2=df2[used], details=details)
+
+        tests = [test(rows) for rows in hypotheses]
+        return stack_results(tests, list(tests[0].details))
 
 
 class LinearTrend(OnMeans):

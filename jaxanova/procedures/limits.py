@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, ClassVar
 
+import numpy as np
+
 from jaxanova.errors import InputError
 
 if TYPE_CHECKING:
@@ -28,6 +30,11 @@ class Limited:
     effort: ClassVar[int] = 1
     # Whether `effects` tests the matrices that it is given, and not just the design's own effects.
     has_simple_effects: ClassVar[bool] = True
+    # Whether it reads NaN in repeated measures as a missing value, so that incomplete subjects need not be dropped.
+    keeps_incomplete: ClassVar[bool] = False
+
+    def check_rows(self, verb: str, rows: np.ndarray) -> None:
+        """Refuse a hypothesis or a family of contrasts that the method cannot test."""
 
 
 class ByPairsOfGroups(Limited):

@@ -63,12 +63,17 @@ RECIPES: dict[str, Recipe] = {
     "ancova-local": _recipe("LocalAncova"),
     "ancova-wrs2": _recipe("RunningAncova"),
     "ancova-wrs2-bootstrap": _recipe("RunningAncova", bootstrap=True),
+    # Ranks that allow unequal spread: Brunner & Munzel (2000); Brunner, Konietschke, Pauly & Puri (2017)
+    "brunner-munzel": _recipe("BrunnerMunzel"),
+    "rank-ats": _recipe("RankAts"),
     # Classical comparators, and tests of spread
     "classic-f": _recipe("ClassicF"),
     "linear-trend": _recipe("LinearTrend"),
     "tukey-kramer": _recipe("TukeyKramer"),
     "games-howell": _recipe("GamesHowell"),
     "kruskal-wallis": _recipe("KruskalWallis"),
+    "dunn": _recipe("Dunn"),
+    "friedman": _recipe("Friedman"),
     "jonckheere": _recipe("Jonckheere"),
     "steel-dwass": _recipe("SteelDwass"),
     "fligner-killeen": _recipe("FlignerKilleen"),

@@ -221,10 +221,11 @@ def comparisons(
     )
 
 
-def stack_results(tests: Sequence[Result]) -> Result:
-    """Join the tests of several hypotheses on the same data."""
+def stack_results(tests: Sequence[Result], details: Sequence[str] = ()) -> Result:
+    """Join the tests of several hypotheses on the same data. `details` names those that each test has its own of."""
     fields = ("statistic", "pvalue", "df1", "df2", "status", "n_undefined", "null")
     stacked = {
         name: jax.tree.map(lambda *xs: jnp.stack(xs), *(getattr(test, name) for test in tests)) for name in fields
     }
-    return dataclasses.replace(tests[0], **stacked)
+    own = {name: jnp.stack([test.details[name] for test in tests]) for name in details}
+    return dataclasses.replace(tests[0], **stacked, details=tests[0].details | own)

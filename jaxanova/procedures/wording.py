@@ -149,6 +149,25 @@ KRUSKAL_WALLIS = Wording(
     "Kruskal & Wallis (1952), Journal of the American Statistical Association 47, 583–621.",
     **_OF_RANKS,
 )
+DUNN = Wording("Dunn's comparisons", "Dunn (1964), Technometrics 6, 241–252.", "Bonferroni rule", "mean ranks")
+FRIEDMAN = Wording(
+    "Friedman's test",
+    "Friedman (1937), Journal of the American Statistical Association 32, 675–701.",
+    compared="within-subject mean ranks",
+)
+BRUNNER_MUNZEL = Wording(
+    lambda test: f"Brunner–Munzel {'permutation ' * test.permutation}test{' of the logit' * (test.form == 'logit')}",
+    "Brunner & Munzel (2000), Biometrical Journal 42, 17–25.",
+    lambda test: "Bonferroni permutation rule" if test.permutation else "studentized maximum modulus",
+    "relative effects",
+)
+RANK_ATS = Wording(
+    "ANOVA-type statistic of ranks",
+    "Brunner, Dette & Munk (1997), Journal of the American Statistical Association 92, 1494–1502; Brunner, "
+    "Konietschke, Pauly & Puri (2017), Journal of the Royal Statistical Society B 79, 1463–1485.",
+    "studentized maximum modulus",
+    "relative effects",
+)
 JONCKHEERE = Wording("Jonckheere's test", "Jonckheere (1954), Biometrika 41, 133–145.", **_OF_RANKS)
 STEEL_DWASS = Wording("Steel–Dwass comparisons", "Steel (1960), Technometrics 2, 197–207.", **_OF_RANKS)
 BROWN_FORSYTHE = Wording(

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from jaxanova.errors import listing, spelled
 from jaxanova.procedures import wording as texts
 from jaxanova.procedures.base import Procedure
-from jaxanova.reports import shapes
+from jaxanova.reports import ranks, shapes
 from jaxanova.reports.undefined import used_values
 from jaxanova.reports.wording import Analysis, Outcome
 from jaxanova.tables.design import Design
@@ -182,6 +182,7 @@ def cautions(analysis: Analysis, outcome: Outcome) -> list[str]:
         *design.warnings,
         *method_cautions(procedure, verb, design),
         *_of_ties(analysis, outcome),
+        *ranks.cautions(analysis, outcome),
         *shapes.cautions(procedure, verb, design, bool(np.all(outcome.pvalue < analysis.alpha / 5))),
         *_of_resamples(procedure, outcome),
     ]

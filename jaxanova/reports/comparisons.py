@@ -9,7 +9,7 @@ from jaxanova.decisions.layout import Family, Layout
 from jaxanova.errors import listing
 from jaxanova.procedures.base import Procedure
 from jaxanova.procedures.results import Comparisons
-from jaxanova.reports import undefined, wording
+from jaxanova.reports import ranks, undefined, wording
 from jaxanova.reports.cautions import cautions
 from jaxanova.reports.interaction import interaction_picture
 from jaxanova.reports.report import Report
@@ -64,11 +64,13 @@ def _records(family: Family, tests: Comparisons, procedure: Procedure, adjustmen
     ]
 
 
-def _reading(subject: str, unable: str, records: list[Record], places: list[str], alternative: str) -> str:
+def _reading(subject: str, unable: str, records: list[Record], places: list[str], alternative: str, null: float) -> str:
     side = {"greater": "above", "less": "below"}.get(alternative)
 
     def finding(record: Record, place: str) -> str:
         a, b, estimate = show(record["a"]), show(record["b"]), record["estimate"]
+        if null:
+            return f"{a} tends to lie {'above' if estimate > null else 'below'} {b} (estimate {show(estimate, 3)})"
         if not estimate:
             return f"{a} is {side} {b}{place}" if side else f"{a} differs from {b}{place}"
         return f"{a} is {'above' if estimate > 0 else 'below'} {b} by {show(abs(estimate))}{place}"
@@ -118,8 +120,9 @@ def _family_facts(
         return adjusted
     averaged = ", averaged over the other factors" if len(layout.compared) > 1 else ""
     bounds = {"greater": " lower bounds", "less": " upper bounds"}.get(alternative, "")
+    differences = f"a − b{f' at each level of {layout.by_names}' * bool(layout.by)}{averaged}"
     return {
-        "Differences": f"a − b{f' at each level of {layout.by_names}' * bool(layout.by)}{averaged}",
+        **({"Estimates": ranks.SUPERIORITY} if ranks.null_value(procedure) else {"Differences": differences}),
         "Intervals": f"simultaneous {100 * (1 - alpha):g}%{bounds}{scope}, by the {rule}",
     } | adjusted
 
@@ -139,9 +142,11 @@ def _warnings(records: list[Record], procedure: Procedure, adjustment: str, alte
             "This method has no p-value for a contrast of more than two groups. "
             "Its interval decides, and is conservative."
         )
-    bounded = [record for record in records if record["ci_low"] is not None]
+    # A probability of 0 or 1 has a warning of its own.
+    null = ranks.null_value(procedure)
+    bounded = [r for r in records if r["ci_low"] is not None and not (null and r["estimate"] in (0, 1))]
     if adjustment != "none" and any(
-        record["reject"] != (record["ci_low"] > 0 or record["ci_high"] < 0) for record in bounded
+        record["reject"] != (record["ci_low"] > null or record["ci_high"] < null) for record in bounded
     ):
         cause = (
             "of ties"
@@ -177,18 +182,24 @@ def comparisons_report(
     if (statuses := np.concatenate([outcome.status for outcome in outcomes])).any():
         cause = undefined.explain(statuses.max(), design, procedure, worst)
         warnings.append(f"There is no test for {listing(names[statuses > 0])}. {cause}")
-    facts = wording.facts(analysis, worst) | _family_facts(procedure, design, families, adjustment, alpha, alternative)
+    facts = wording.facts(analysis, worst) | ranks.facts(analysis, worst)
+    facts |= _family_facts(procedure, design, families, adjustment, alpha, alternative)
     rows, subject = wording.group_rows(design, procedure, worst), wording.subject(analysis, worst)
-    pictures = wording.data_pictures(design, rows, wording.estimate_name(procedure, worst))
+    rows, null = ranks.with_scores(rows, worst, alpha), ranks.null_value(procedure)
+    pictures = ranks.pictures(design, rows, alpha)
+    pictures |= wording.data_pictures(design, rows, wording.estimate_name(procedure, worst))
     if len(design.layout.responses) == 1 and procedure.has_intervals:
-        axis = f"a − b; intervals are {facts['Intervals']}"
+        axis = f"{ranks.SUPERIORITY if null else 'a − b'}; intervals are {facts['Intervals']}"
+        heading = "Relative effects" if null else f"Differences in {subject}"
         pictures = {
-            "intervals": {"records": records, "title": f"Differences in {subject}", "axis": axis, "places": places},
+            "intervals": {"records": records, "title": heading, "axis": axis, "places": places, "null": null},
             **pictures,
         }
     pictures |= interaction_picture(analysis, worst)
     columns = [*["effect"] * (len(design.layout.factors) > 1), "by", "a", "b", *_FIELDS, "pvalue_adjusted", "reject"]
     tables = [wording.group_table(rows, procedure, worst), results_table(records, columns, design.layout)]
     title = f"Comparisons: {design.outcome} by {' × '.join(factor.name for factor in design.layout.factors)}"
-    summary = _reading(subject, undefined.inability(floors, alpha), records, places, alternative)
+    summary = _reading(
+        "groups" if null else subject, undefined.inability(floors, alpha), records, places, alternative, null
+    )
     return Report(title, summary, facts, warnings, procedure.citation, records, tables, pictures)

@@ -10,7 +10,7 @@ from jaxanova.decisions.multiplicity import rejects
 from jaxanova.errors import listing
 from jaxanova.procedures import wording as texts
 from jaxanova.procedures.results import Result
-from jaxanova.reports import undefined, wording
+from jaxanova.reports import classical, ranks, undefined, wording
 from jaxanova.reports.cautions import cautions, few_values_for_welch_james
 from jaxanova.reports.comparisons import results_table
 from jaxanova.reports.interaction import interaction_picture
@@ -21,6 +21,9 @@ from jaxanova.tables.labels import natural_key
 
 _TITLES = {"anova": "ANOVA", "trend": "Trend test", "scale_test": "Test of equal spread"}
 _FIELDS = ("statistic", "df1", "df2", "pvalue")
+# Details that have an entry for each effect, and those that are for the report alone.
+_OF_EACH_EFFECT = ("wald", "epsilon", *classical.SPHERICITY)
+_UNRECORDED = ("fallback", "flat", "splits")
 
 
 def _records(analysis: Analysis, outcome: Result, floors: np.ndarray) -> list[Record]:
@@ -31,8 +34,12 @@ def _records(analysis: Analysis, outcome: Result, floors: np.ndarray) -> list[Re
         "choice": wording.choice(procedure, outcome),
         "n_resamples": procedure.resamples,
         "seed": seed if procedure.resamples else None,
-        **{name: plain(value) for name, value in outcome.details.items() if np.ndim(value) == 0 and name != "fallback"},
+        **{name: plain(x) for name, x in outcome.details.items() if np.ndim(x) == 0 and name not in _UNRECORDED},
+        **ranks.scores(outcome, alpha),
     }
+    if splits := int(outcome.details.get("splits", 0)):
+        shared |= {"n_resamples": splits, "seed": None}
+    own_details = {name: plain(x) for name, x in outcome.details.items() if name in _OF_EACH_EFFECT and np.ndim(x)}
     return [
         {
             "effect": effect,
@@ -43,6 +50,7 @@ def _records(analysis: Analysis, outcome: Result, floors: np.ndarray) -> list[Re
             "can_reject": not floors[row] and not columns["status"][row],
             "status": undefined.status_name(columns["status"][row]),
             "n_undefined": columns["n_undefined"][row],
+            **{name: values[row] for name, values in own_details.items()},
             **shared,
         }
         for row, (effect, own) in enumerate(itertools.product(design.layout.effects(), design.layout.slices()))
@@ -74,6 +82,8 @@ def _reading_of_several(subject: str, unable: str, records: list[Record], layout
 def _reading(
     analysis: Analysis, subject: str, unable: str, record: Record, rows: list[Record], alternative: str | None
 ) -> str:
+    if analysis.procedure.wording == texts.BRUNNER_MUNZEL:
+        return ranks.reading_of_two(analysis.design, unable, record)
     effect, p = record["effect"], p_text(record["pvalue"])
     claim = "differ between " + {"group": "the groups", "within": "the conditions"}.get(
         effect, f"the levels of {effect}"
@@ -92,12 +102,11 @@ def _reading(
         return f"This test {unable} on these data, so its result ({p}) says nothing about whether {subject} {claim}."
     if not record["reject"]:
         return f"There is no clear evidence that {subject} {claim} ({p}). That does not show that they are equal."
-    ranked = sorted((row for row in rows if row["estimate"] is not None), key=lambda row: row["estimate"])
-    ends = [f"{show(row['estimate'])} ({show(row['group'])})" for row in ranked[:1] + ranked[-1:]]
+    score = next((name for name in ranks.SCORES.values() if name in rows[0]), "estimate")
+    ranked = sorted((row for row in rows if row[score] is not None), key=lambda row: row[score])
+    ends = [f"{show(row[score])} ({show(row['group'])})" for row in ranked[:1] + ranked[-1:]]
     spread = (
-        f" The estimates run from {ends[0]} to {ends[1]}."
-        if ends and len(analysis.design.layout.responses) == 1
-        else ""
+        f" The {score}s run from {ends[0]} to {ends[1]}." if ends and len(analysis.design.layout.responses) == 1 else ""
     )
     return f"There is evidence that {subject} {claim} ({p}).{spread}"
 
@@ -139,16 +148,21 @@ def omnibus_report(
 ) -> Report:
     verb, design, procedure, *_ = analysis
     records, rows = _records(analysis, outcome, floors), wording.group_rows(design, procedure, outcome)
-    facts = wording.facts(analysis, outcome) | ({"Alternative": alternative} if alternative else {})
+    rows = ranks.with_scores(rows, outcome, analysis.alpha)
+    facts = wording.facts(analysis, outcome) | ranks.facts(analysis, outcome) | classical.facts(analysis)
+    facts |= {"Alternative": alternative} if alternative else {}
     if (outliers := outcome.details.get("outliers")) is not None:
         records[0]["outliers"] = sorted(
             (design.subjects[0][row] for row in np.flatnonzero(outliers).tolist()), key=natural_key
         )
         facts["Subjects flagged as outliers"] = listing(records[0]["outliers"], 50) or "none"
-    subject = f"the {wording.subject(analysis, outcome)}" + f" of {design.outcome}" * (design.outcome != "value")
+    compared = "distributions" if ranks.tests_distributions(analysis) else wording.subject(analysis, outcome)
+    subject = f"the {compared}" + f" of {design.outcome}" * (design.outcome != "value")
     unable = undefined.inability(floors, analysis.alpha)
     results = results_table(
-        records, ["effect", "by", "statistic", "V", "JT", "df1", "df2", "pvalue", "reject"], design.layout
+        records,
+        ["effect", "by", "estimate", "t", "statistic", "V", "JT", "kendall_w", "df1", "df2", "pvalue", "reject"],
+        design.layout,
     )
     # Sentences and pictures name a simple effect in full.
     named = [record | {"effect": name} for record, name in zip(records, design.layout.hypotheses(), strict=True)]
@@ -161,6 +175,6 @@ def omnibus_report(
         _warnings(analysis, outcome, named, floors) + warnings,
         procedure.citation,
         records,
-        [wording.group_table(rows, procedure, outcome), results],
-        _pictures(analysis, outcome, named, rows),
+        [wording.group_table(rows, procedure, outcome), results, *classical.sphericity_tables(named)],
+        ranks.pictures(design, rows, analysis.alpha) | _pictures(analysis, outcome, named, rows),
     )

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 Record = dict[str, Any]
 
-_HEADINGS = {"pvalue": "p", "pvalue_adjusted": "adjusted p", "ci_low": "lower", "ci_high": "upper"}
+_HEADINGS = {"pvalue": "p", "pvalue_adjusted": "adjusted p", "ci_low": "lower", "ci_high": "upper", "kendall_w": "W"}
 _LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"},

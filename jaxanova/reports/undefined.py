@@ -62,6 +62,10 @@ def explain(status: int, design: Design, procedure: Procedure, outcome: Outcome)
             f"Ties or too few values leave no usable spread in {listing(tied)}. "
             "Use a method on trimmed means, such as box-weighted."
         )
+    if procedure.wording in (texts.FRIEDMAN, texts.RANK_ATS):
+        return "The ranks do not vary: every subject ties the conditions concerned, or all subjects rank alike."
+    if procedure.wording == texts.CLASSIC_F:
+        return "The error term is 0: the subjects do not differ in the means or changes concerned. Use box-weighted."
     subjects, measures = sum(map(len, design.cells)), design.layout.measures
     if subjects - len(design.cells) < measures - 1:
         return (
@@ -119,6 +123,8 @@ def cannot_reject(analysis: Analysis, outcome: Outcome, floors: np.ndarray, name
     which = f" for {listing(name for name, floor in zip(names, floors, strict=True) if floor)}" * (not floors.all())
     apart = "spreads" if verb == "scale_test" else "groups" if design.layout.between else "conditions"
     floor, degenerate = floors[floors > 0].min(), np.max(outcome.n_undefined) > 0.01 * (procedure.resamples or 0)
+    # More resamples cannot help once all splits are used.
+    degenerate |= np.any(outcome.details.get("splits", 0))
     return [
         f"{procedure.label} {inability(floors, alpha)}{which} at alpha {alpha:g}: however far apart the {apart} lay, "
         f"its {'adjusted ' * (verb == 'pairwise')}p-value on these data would be at least {floor:.3g}. "

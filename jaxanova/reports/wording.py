@@ -27,6 +27,7 @@ _CHOICES = {
     "SR": "scores for data skewed to the right (SR)",
 }
 
+_OF_RANKS = ("mean rank", "relative effect", "ci_low", "ci_high")
 
 Outcome = Result | Comparisons
 
@@ -159,7 +160,7 @@ def group_table(rows: list[dict[str, Any]], procedure: Procedure, outcome: Outco
     heading = estimate_name(procedure, outcome)
     return Table(
         [row | {heading: row["estimate"]} for row in rows],
-        ["group", "n", "dropped", "trimmed_low", "trimmed_high", heading],
+        ["group", "n", "dropped", "trimmed_low", "trimmed_high", heading, *_OF_RANKS],
         ["group"],
     )
 
