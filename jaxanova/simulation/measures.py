@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxanova.decisions.multiplicity import decide, rejects
+from jaxanova.estimators.ranked import Ranked
 from jaxanova.procedures.families import sign_of
 from jaxanova.procedures.own_families import OwnFamily
 from jaxanova.simulation.centering import Truth, true_values
@@ -82,7 +83,8 @@ def rows_of(study: Study, condition: Condition) -> list[dict[str, Any]]:
         for effect, hypothesis in effects.items():
             moved = condition.scales if method.verb == "scale_test" else condition.shifts
             null = np.all(_departure(method, hypothesis @ moved) <= 1e-12 * np.abs(moved).max())
-            if isinstance(method.procedure, OwnFamily):
+            # Relative effects depend on scales and shapes too, and additive shifts can make them interact.
+            if isinstance(method.procedure, OwnFamily) or isinstance(method.procedure.estimands[0], Ranked):
                 truth = Truth.of(study, condition, method.procedure, hypothesis)
                 null = np.all(_departure(method, truth.beyond_null) <= truth.slack)
             rows += [

@@ -155,6 +155,10 @@ class Study:
         layout = layout.split(method.by)
         if method.verb == "anova" and layout.by:
             check_simple_effects(method.procedure, len(layout.hypotheses()))
+        if method.verb == "anova" and layout.kind == "one-way":
+            method.procedure.check_rows("anova", *layout.hypotheses().values())
+        for family in self.families(layout) if method.verb == "pairwise" else ():
+            method.procedure.check_rows("pairwise", family.rows)
         if method.compares:
             check_sides(method.procedure, method.side)
             check_comparisons(method.procedure, max(len(family.rows) for family in self.families_of(method, layout)))
