@@ -109,6 +109,18 @@ class OutcomesReport(Report):
     clusters
         With "cluster" or "tfce", a dict for each: `effect`, `members` (flat indices in C order), `size`,
         `mass`, `pvalue` and `reject`.
+    title, summary, facts, warnings, citation
+        As in any `Report`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import jaxanova as ja
+    >>> curves = np.random.default_rng(0).normal(size=(100, 20))  # times × subjects
+    >>> curves[40:50] += 2
+    >>> found = ja.anova_many(curves, value=0, method="WJ20", adjust="cluster", n_resamples=199)
+    >>> [(int(min(one["members"])), one["size"]) for one in found.clusters if one["reject"]]
+    [(40, 10)]
     """
 
     clusters: list[Record] = dataclasses.field(default_factory=list)

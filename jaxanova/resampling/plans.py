@@ -21,9 +21,27 @@ U = TypeVar("U")
 
 
 class Resamples(Generic[T]):
-    """The values of `resample(draws)` for all resamples. If they fit in one batch, every statistic reads the same copy.
+    """All the resamples of a `Staged` procedure. If they fit in one batch, every statistic reads the same copy.
 
-    `cost` is about how many numbers one resample holds.
+    Parameters
+    ----------
+    resample
+        A function from `Draws` to the summaries of those resamples, along a last axis.
+    key
+        A JAX random key.
+    count
+        The number of resamples.
+    cost
+        About how many numbers one resample holds, which sets the size of a batch.
+
+    Examples
+    --------
+    >>> import jax
+    >>> from jaxanova import estimators, resampling
+    >>> sample, plan = estimators.Sample.of([1.0, 2, 3, 4, 100]), resampling.Ordinary()
+    >>> drawn = resampling.Resamples(lambda draws: plan.resample(sample, draws, 0), jax.random.key(0), 4, 5)
+    >>> drawn.map(estimators.Median().on_sorted).tolist()
+    [3.0, 1.0, 2.0, 2.0]
     """
 
     def __init__(self, resample: Callable[[Draws], T], key: PRNGKeyArray, count: int, cost: int) -> None:
