@@ -10,14 +10,17 @@ from jaxanova.errors import InputError
 
 if TYPE_CHECKING:
     from jaxanova import datasets, distributions, estimators, plots, procedures, resampling, statistics
+    from jaxanova.analysis.ancova import ancova
     from jaxanova.analysis.anova import anova
     from jaxanova.analysis.anova_many import anova_many
     from jaxanova.analysis.calibrate import calibrate
     from jaxanova.analysis.describe import describe
     from jaxanova.analysis.effect_size import effect_size
+    from jaxanova.analysis.one_sample import one_sample
     from jaxanova.analysis.pairwise import pairwise
     from jaxanova.analysis.sample_size import sample_size
     from jaxanova.analysis.scale_test import scale_test
+    from jaxanova.analysis.shift_function import shift_function
     from jaxanova.analysis.stress import stress
     from jaxanova.analysis.trend import trend
     from jaxanova.numerics.status import Status
@@ -50,6 +53,7 @@ _HOMES = {
     "Status": "numerics.status",
     "Study": "simulation.study",
     "Table": "tables.table",
+    "ancova": "analysis.ancova",
     "anova": "analysis.anova",
     "anova_many": "analysis.anova_many",
     "calibrate": "analysis.calibrate",
@@ -59,6 +63,7 @@ _HOMES = {
     "enable_compilation_cache": "runtime.cache",
     "load_results": "simulation.engine",
     "methods": "procedures.catalog",
+    "one_sample": "analysis.one_sample",
     "pairwise": "analysis.pairwise",
     "procedure": "procedures.catalog",
     "read": "tables.table",
@@ -66,6 +71,7 @@ _HOMES = {
     "reproduce": "papers.reproduction",
     "sample_size": "analysis.sample_size",
     "scale_test": "analysis.scale_test",
+    "shift_function": "analysis.shift_function",
     "simulate": "simulation.engine",
     "stress": "analysis.stress",
     "trend": "analysis.trend",
@@ -83,6 +89,7 @@ __all__ = [
     "Status",
     "Study",
     "Table",
+    "ancova",
     "anova",
     "anova_many",
     "calibrate",
@@ -95,6 +102,7 @@ __all__ = [
     "estimators",
     "load_results",
     "methods",
+    "one_sample",
     "pairwise",
     "plots",
     "procedure",
@@ -105,6 +113,7 @@ __all__ = [
     "resampling",
     "sample_size",
     "scale_test",
+    "shift_function",
     "simulate",
     "statistics",
     "stress",

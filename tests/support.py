@@ -21,6 +21,11 @@ def reference(name):
     return json.loads((ROOT / "tests" / "reference" / f"{name}.json").read_text())
 
 
+def comparing_groups():
+    """The catalog without the methods that take other data, or ask another question of them."""
+    return {entry["name"]: entry for entry in ja.methods() if not {"ancova", "one_sample"} & set(entry["verbs"])}
+
+
 def dataset(name):
     return list(ja.datasets.load(DATA_NAMES.get(name, name.replace("_", "-"))).values())
 

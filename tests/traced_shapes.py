@@ -20,7 +20,9 @@ from jaxanova.numerics.groups import Groups  # noqa: E402
 def every_verb(test, groups, cell, key):
     for verb, designs in test.designs.items():
         data = groups if "one-way" in designs else cell
-        if verb == "trend":
+        if verb == "ancova":
+            test([cell[:, :2], cell[1:, 1:]], key=key)
+        elif verb == "trend":
             test.trend(data, key=key)
         elif verb == "pairwise":
             test.compare(data if data is groups else [cell], key=key)

@@ -47,6 +47,9 @@ _FLAGS: dict[str, dict[str, Any]] = {
         "help": "holm, hochberg, rom, bonferroni, fdr_bh, none; single-step for pairwise; "
         "max-t, cluster or tfce for anova-many"
     },
+    "--quantiles": {**_MANY, "metavar": "Q", "help": "default 0.1 0.25 0.5 0.75 0.9"},
+    "--covariate": {**_MANY, "metavar": "COLUMN", "help": "the measurement to allow for"},
+    "--points": {**_MANY, "metavar": "X", "help": "the covariate's values at which to compare; default five"},
     "--measure": {"help": "akp (default); for independent groups xi or cliff; for paired ones qs, qstr or sign"},
     "--standardizer": {"help": "pooled (default), first or average"},
     "--features": {**_MANY, "metavar": "COLUMN", "help": "the outcomes; by default every numeric column but --subject"},
@@ -56,7 +59,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
         "help": "for max-t and clusters, permute subjects or flip their signs; or else bootstrap them",
     },
     "--design": {"metavar": "FILE", "help": "a table with a row for each observation"},
-    "--value": {"type": float, "metavar": "X", "help": "test one sample against this"},
+    "--value": {"type": float, "metavar": "X", "help": "test one sample against this; for one-sample, default 0"},
     "--axis": {"type": int, "help": "the array's axis of observations; default the last"},
     "--threshold": {"type": float, "metavar": "X", "help": "the t or F that forms clusters; default that of p = 0.05"},
     "--adjacency": {"metavar": "FILE", "help": "the neighbors, as a matrix in .npy or a sparse one in .npz"},
@@ -122,6 +125,7 @@ _ONE_WAY = f"--dv --between --groups {_ROWS}"
 _DESIGN = f"--dv --between --within --groups {_ROWS}"
 _RANDOM = "--alpha --n-resamples --seed"
 _METHOD = f"--method --trim --option {_RANDOM}"
+_FAMILY = "--control --alternative --adjust"
 _RUNNING = "--out --scheduler"
 # Each command's help and flags. Those in the first table read a data file.
 ANALYSES = {
@@ -129,6 +133,12 @@ ANALYSES = {
     "pairwise": (
         "compare levels, with simultaneous intervals",
         f"{_DESIGN} {_METHOD} --contrast --control --effect --by --alternative --adjust",
+    ),
+    "one-sample": ("test a sample against a value", f"{_ONE_WAY} --value {_METHOD} --alternative --adjust"),
+    "shift-function": ("compare groups at several quantiles", f"{_DESIGN} --quantiles {_METHOD} {_FAMILY}"),
+    "ancova": (
+        "compare groups at points of a covariate",
+        f"--dv --between --covariate --points {_ROWS} {_METHOD} {_FAMILY}",
     ),
     "trend": ("test for a trend along ordered groups", f"{_ONE_WAY} {_METHOD} --alternative"),
     "scale-test": ("test for equal spread", f"{_ONE_WAY} {_METHOD}"),
@@ -193,7 +203,7 @@ def build_parser() -> argparse.ArgumentParser:
             command.add_argument(
                 "--plot-kind",
                 metavar="KIND",
-                help="groups, interaction, intervals, null, profiles, volcano, course, map, levels, power",
+                help="such as groups, interaction, intervals, null or profiles; a wrong one lists those of this report",
             )
         if name in ANALYSES:
             command.add_argument(

@@ -63,7 +63,7 @@ def _analyze(command: str, flags: Flags) -> Report:
         table = read_outcomes(flags)
     else:
         table = read_table(flags)
-    for flag in flags.keys() & {"shifts", "scales", "ratios"}:
+    for flag in flags.keys() & {"shifts", "scales", "ratios", "quantiles", "points"}:
         numbers = _numbers(flags.pop(flag), flag)
         flags["shift" if command == "calibrate" else flag] = (
             numbers[0] if len(numbers) == 1 and flag == "shifts" else numbers

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from jaxanova.tables.columns import Columns
     from jaxanova.tables.table import Table
 
-COLUMN_FLAGS = ("dv", "between", "within", "groups", "features")
+COLUMN_FLAGS = ("dv", "between", "within", "groups", "features", "covariate")
 
 
 def _names(table: "Columns", items: list[str]) -> list[str]:

@@ -7,6 +7,7 @@ from jaxanova.estimators import multivariate
 from jaxanova.estimators.base import Estimator, LinearEstimator
 from jaxanova.estimators.interpolated import InterpolatedTrimmedMean
 from jaxanova.estimators.m_estimators import Huber, Mom, OneStep, huber, mom, one_step
+from jaxanova.estimators.neighborhoods import running_estimate
 from jaxanova.estimators.quantiles import (
     HarrellDavis,
     Median,
@@ -20,6 +21,7 @@ from jaxanova.estimators.sensitivity import derivative_misleads, influence, stan
 from jaxanova.estimators.shape import skewness, tail_weight
 from jaxanova.estimators.trimming import TrimmedMean, trimmed_mean, trimmed_standard_error, winsorized_variance
 from jaxanova.estimators.weighted import LEstimator
+from jaxanova.estimators.winsorized import WinsorizedMean, winsorized_standard_error
 from jaxanova.numerics.groups import Sample
 
 __all__ = [
@@ -35,6 +37,7 @@ __all__ = [
     "Quantile",
     "Sample",
     "TrimmedMean",
+    "WinsorizedMean",
     "derivative_misleads",
     "harrell_davis",
     "huber",
@@ -45,10 +48,12 @@ __all__ = [
     "mom",
     "multivariate",
     "one_step",
+    "running_estimate",
     "skewness",
     "standard_error",
     "tail_weight",
     "trimmed_mean",
     "trimmed_standard_error",
+    "winsorized_standard_error",
     "winsorized_variance",
 ]

@@ -26,10 +26,11 @@ def check_path(path: str | os.PathLike[str] | None) -> None:
 
 def draw(kind: str, data: dict[str, Any], path: str | os.PathLike[str] | None) -> Any:
     check_path(path)
-    from jaxanova.plots import analyses, maps, ranks, studies
+    from jaxanova.plots import analyses, maps, places, ranks, studies
 
-    module = studies if kind in ("levels", "power", "agreement") else ranks if kind == "relative_effects" else analyses
-    figure = getattr(maps if kind in ("course", "map") else module, "feature_map" if kind == "map" else kind)(**data)
+    name = "feature_map" if kind == "map" else kind
+    home = next(module for module in (analyses, maps, places, ranks, studies) if callable(vars(module).get(name)))
+    figure = getattr(home, name)(**data)
     if path is not None:
         try:
             figure.savefig(path, dpi=150)

@@ -160,7 +160,7 @@ def _of_ties(analysis: Analysis, outcome: Outcome) -> Iterator[str]:
         )
 
 
-def _of_resamples(procedure: Procedure, outcome: Outcome) -> Iterator[str]:
+def of_resamples(procedure: Procedure, outcome: Outcome) -> Iterator[str]:
     resamples, undefined = procedure.resamples, int(np.max(outcome.n_undefined))
     if resamples and undefined > 0.01 * resamples:
         handled = (
@@ -184,5 +184,5 @@ def cautions(analysis: Analysis, outcome: Outcome) -> list[str]:
         *_of_ties(analysis, outcome),
         *ranks.cautions(analysis, outcome),
         *shapes.cautions(procedure, verb, design, bool(np.all(outcome.pvalue < analysis.alpha / 5))),
-        *_of_resamples(procedure, outcome),
+        *of_resamples(procedure, outcome),
     ]

@@ -37,7 +37,9 @@ def places_of(families: Sequence[Family]) -> list[str]:
     ]
 
 
-def _records(family: Family, tests: Comparisons, procedure: Procedure, adjustment: str, alpha: float) -> list[Record]:
+def family_records(
+    family: Family, tests: Comparisons, procedure: Procedure, adjustment: str, alpha: float
+) -> list[Record]:
     adjusted, rejected = multiplicity.decide(tests, adjustment, alpha)
     columns: Record = {name: getattr(tests, name) for name in _FIELDS} | {
         "pvalue_adjusted": adjusted,
@@ -64,7 +66,7 @@ def _records(family: Family, tests: Comparisons, procedure: Procedure, adjustmen
     ]
 
 
-def _reading(subject: str, unable: str, records: list[Record], places: list[str], alternative: str, null: float) -> str:
+def reading(subject: str, unable: str, records: list[Record], places: list[str], alternative: str, null: float) -> str:
     side = {"greater": "above", "less": "below"}.get(alternative)
 
     def finding(record: Record, place: str) -> str:
@@ -96,7 +98,7 @@ def _reading(subject: str, unable: str, records: list[Record], places: list[str]
     )
 
 
-def _family_facts(
+def family_facts(
     procedure: Procedure, design: Design, families: Sequence[Family], adjustment: str, alpha: float, alternative: str
 ) -> dict[str, str]:
     layout, scope = design.layout, " within each effect" if len(families) > 1 else ""
@@ -127,7 +129,7 @@ def _family_facts(
     } | adjusted
 
 
-def _warnings(records: list[Record], procedure: Procedure, adjustment: str, alternative: str) -> list[str]:
+def interval_warnings(records: list[Record], procedure: Procedure, adjustment: str, alternative: str) -> list[str]:
     warnings = []
     limits = {"greater": ["ci_low"], "less": ["ci_high"]}.get(alternative, ["ci_low", "ci_high"])
     if any(np.isinf(record[limit] or 0) for record in records for limit in limits):
@@ -171,11 +173,11 @@ def comparisons_report(
     records = [
         record
         for family, outcome in zip(families, outcomes, strict=True)
-        for record in _records(family, outcome, procedure, adjustment, alpha)
+        for record in family_records(family, outcome, procedure, adjustment, alpha)
     ]
     for record, floor in zip(records, floors, strict=True):
         record["can_reject"] = not floor and record["status"] == "ok"
-    warnings = cautions(analysis, worst) + _warnings(records, procedure, adjustment, alternative)
+    warnings = cautions(analysis, worst) + interval_warnings(records, procedure, adjustment, alternative)
     places = places_of(families)
     names = np.array([f"{r['a']} − {r['b']}{place}" for r, place in zip(records, places, strict=True)], object)
     warnings += undefined.cannot_reject(analysis, worst, floors, names.tolist())
@@ -183,7 +185,7 @@ def comparisons_report(
         cause = undefined.explain(statuses.max(), design, procedure, worst)
         warnings.append(f"There is no test for {listing(names[statuses > 0])}. {cause}")
     facts = wording.facts(analysis, worst) | ranks.facts(analysis, worst)
-    facts |= _family_facts(procedure, design, families, adjustment, alpha, alternative)
+    facts |= family_facts(procedure, design, families, adjustment, alpha, alternative)
     rows, subject = wording.group_rows(design, procedure, worst), wording.subject(analysis, worst)
     rows, null = ranks.with_scores(rows, worst, alpha), ranks.null_value(procedure)
     pictures = ranks.pictures(design, rows, alpha)
@@ -199,7 +201,7 @@ def comparisons_report(
     columns = [*["effect"] * (len(design.layout.factors) > 1), "by", "a", "b", *_FIELDS, "pvalue_adjusted", "reject"]
     tables = [wording.group_table(rows, procedure, worst), results_table(records, columns, design.layout)]
     title = f"Comparisons: {design.outcome} by {' × '.join(factor.name for factor in design.layout.factors)}"
-    summary = _reading(
+    summary = reading(
         "groups" if null else subject, undefined.inability(floors, alpha), records, places, alternative, null
     )
     return Report(title, summary, facts, warnings, procedure.citation, records, tables, pictures)

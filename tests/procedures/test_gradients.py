@@ -8,12 +8,12 @@ import pytest
 import jaxanova as ja
 from jaxanova import estimators
 from jaxanova.estimators import multivariate
-from tests.support import KEY, close
+from tests.support import KEY, close, comparing_groups
 
 pytestmark = pytest.mark.usefixtures("x64")
 RNG = np.random.default_rng(8)
 X = RNG.lognormal(size=(3, 13)) + [[0], [0.4], [1]]
-CATALOG = {entry["name"]: entry for entry in ja.methods()}
+CATALOG = comparing_groups()
 
 
 def cases(quick, others):

@@ -10,10 +10,10 @@ from scipy import stats
 
 import jaxanova as ja
 from jaxanova.numerics.groups import Groups
-from tests.support import KEY, close, only, padded, skewed_groups
+from tests.support import KEY, close, comparing_groups, only, padded, skewed_groups
 
 pytestmark = pytest.mark.usefixtures("x64")
-CATALOG = {entry["name"]: entry for entry in ja.methods()}
+CATALOG = comparing_groups()
 # One of each kind of program; the others differ from these only in constants.
 DISTINCT = [name for name in CATALOG if not name.startswith(("WJ", "yuen")) and name != "adaptive-rank-2"] + [
     "WJ20",
