@@ -15,7 +15,7 @@ _SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".eps", ".tif", ".tiff")
 def check_path(path: str | os.PathLike[str] | None) -> None:
     """Refuse before a long run what could not be drawn after it."""
     if importlib.util.find_spec("matplotlib") is None:
-        raise InputError('Pictures need Matplotlib. Run pip install ".[plot]" in the jaxanova folder.')
+        raise InputError("Pictures need Matplotlib, which the plot extra installs. Run pip install matplotlib.")
     if path is not None and Path(path).suffix.lower() not in _SUFFIXES:
         raise InputError(
             f"Cannot tell the format of the picture {os.fspath(path)!r}. End its name with .png, .svg or .pdf."

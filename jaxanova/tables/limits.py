@@ -18,7 +18,7 @@ def import_extra(name: str, kind: str) -> types.ModuleType:
     except ImportError:
         raise InputError(
             f"Reading {kind} needs the files extra. "
-            'Run pip install ".[files]" in the jaxanova folder, or save the file as CSV.'
+            f"Run pip install {name.partition('.')[0].replace('_', '-')}, or save the file as CSV."
         ) from None
 
 
