@@ -91,7 +91,7 @@ def located_report(
     tests = ["estimate", "ci_low", "ci_high", "df", "pvalue", "pvalue_adjusted", "reject"]
     return Report(
         title,
-        comparisons.reading(subject, unable, records, places, found.alternative),
+        comparisons.reading(subject, unable, records, places, found.alternative, 0),
         found.facts() | {"Family": f"all {len(records)} comparisons together"},
         found.warnings(records, row_names(records, places)),
         analysis.procedure.citation,
