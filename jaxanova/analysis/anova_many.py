@@ -5,7 +5,7 @@ from typing import Any
 
 from jaxanova.analysis import familywise
 from jaxanova.analysis.asking import choose, method_for, questions, verb_of
-from jaxanova.analysis.choosing import check_settings
+from jaxanova.analysis.choosing import check_settings, incomplete_subjects
 from jaxanova.analysis.clustering import cluster_settings
 from jaxanova.analysis.outcomes import Census, Resources
 from jaxanova.analysis.screening import Screening
@@ -125,7 +125,11 @@ def anova_many(
     adjust = "max-t" if adjust in ("maxT", "max-T", "maxt", "max_t", "westfall-young") else adjust
     check_choice("adjustment", adjust, (*multiplicity.ADJUSTMENTS, *familywise.ADJUSTMENTS))
     roles = Roles(labels, between, within, subject, value is not None)
-    data = read_features(y, roles, features, axis, order, aggregate=aggregate, select=select, exclude=exclude)
+    # Flipping or permuting whole subjects needs all their measures.
+    keep = incomplete_subjects(method) == "keep" and adjust not in familywise.ADJUSTMENTS
+    data = read_features(
+        y, roles, features, axis, order, aggregate=aggregate, select=select, exclude=exclude, keep_incomplete=keep
+    )
     multiplicity.check_family(adjust, len(data))
     clusters = cluster_settings(adjust, data.shape, threshold, adjacency, max_step, t_power, alternative)
     names, asked = questions(data.design.layout, value, effect, contrasts, control)

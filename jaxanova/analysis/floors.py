@@ -30,6 +30,11 @@ def far_apart(groups: int) -> Float[np.ndarray, " groups"]:
     return np.cumsum(steps) * (1e4 if np.finfo(widest_dtype()).bits == 64 else 1e2)
 
 
+def far_along(hypothesis: Float[np.ndarray, "df measures"]) -> Float[np.ndarray, " measures"]:
+    """Shifts that contradict this hypothesis alone. Ranks are bounded, so no one arrangement is extreme for all."""
+    return far_apart(len(hypothesis)) @ (hypothesis / np.abs(hypothesis).max())
+
+
 def _extremes(verb: str, design: Design) -> Iterator[Design]:
     cells = [cell - np.nanmedian(cell, axis=0) for cell in design.cells]
     shifts = far_apart(len(design.vectors)).reshape(len(cells), -1)
@@ -70,12 +75,11 @@ def smallest_pvalues(
             if not rejects(floors, alpha).all():
                 # A test that is undefined out there tells nothing of its floor.
                 floors = np.minimum(floors, np.nan_to_num(test(extreme)))
-        # Ranks are bounded, so no one arrangement is the most extreme for every test.
-        for place, rows in enumerate(hypotheses if procedure.uses_ranks and len(hypotheses) > 1 else ()):
+        for place, rows in enumerate(hypotheses if procedure.uses_ranks and len(design.vectors) > 2 else ()):
             if place >= _MOST_ARRANGEMENTS:
                 floors[place] = floors[:_MOST_ARRANGEMENTS].min()
                 continue
-            for extreme in _moved(design, far_apart(len(rows)) @ (rows / np.abs(rows).max())):
+            for extreme in _moved(design, far_along(rows)):
                 if not rejects(floors[place], alpha):
                     floors = np.minimum(floors, np.nan_to_num(test(extreme), nan=1))
     # A floor just under alpha is no better, if only the degenerate resamples stand in the way.

@@ -14,12 +14,12 @@ from jaxtyping import Array, Bool, Int
 from scipy import special
 
 from jaxanova.analysis.defaults import is_tied
-from jaxanova.analysis.floors import far_apart
+from jaxanova.analysis.floors import far_along, far_apart
 from jaxanova.numerics.cells import PaddedCells
 from jaxanova.numerics.groups import Groups
 from jaxanova.numerics.status import Status
 from jaxanova.procedures.base import Procedure
-from jaxanova.procedures.batched import LOCATION, Answer, Asked, answer
+from jaxanova.procedures.batched import LOCATION, OMNIBUS, Answer, Asked, answer
 from jaxanova.runtime import devices, user_code
 from jaxanova.runtime.batching import within_memory
 from jaxanova.runtime.devices import compiler_options, cores, is_short, widest_dtype
@@ -86,8 +86,12 @@ class Census(NamedTuple):
         def count(rows: Rows) -> tuple[np.ndarray, ...]:
             vectors = features.vectors(rows)
             sizes = np.column_stack([(~np.isnan(x)).sum(1, dtype=np.int32) for x in vectors[:: features.measures]])
-            pooled = np.hstack(vectors)
-            status = np.select([np.isinf(pooled).any(1), sizes.min(1) < 2], [Status.NOT_FINITE, Status.TOO_FEW])
+            pooled, fewest = np.hstack(vectors), sizes.min(1)
+            if features.keeps_incomplete:
+                seen = [~np.isnan(cell) for cell in features.cells(rows, on_host=True)]
+                sizes = np.column_stack([own.any(2).sum(1, dtype=np.int32) for own in seen])
+                fewest = np.min([own.sum(1).min(1) for own in seen], axis=0)
+            status = np.select([np.isinf(pooled).any(1), fewest < 2], [Status.NOT_FINITE, Status.TOO_FEW])
             tied = np.any([is_tied(x) for x in vectors], axis=0) if ties else np.zeros(len(rows), bool)
             return sizes, status, np.fmin.reduce(pooled, axis=1) < np.fmax.reduce(pooled, axis=1), tied
 
@@ -124,13 +128,12 @@ def _in_order(cell: Cell, size: int, width: int) -> Cell:
     return xp.take_along_axis(cell, xp.lexsort(xp.moveaxis(cell, 2, 0)[::-1])[:, kept, None], axis=1)
 
 
-def _moved_apart(cells: Sequence[Cell]) -> list[Cell]:
+def _moved_apart(cells: Sequence[Cell], shifts: np.ndarray) -> list[Cell]:
     centered = [x - np.nanmedian(x, axis=1, keepdims=True) for x in cells]
     unit = np.max([np.nanmax(np.nanmax(x, axis=1) - np.nanmin(x, axis=1), axis=1) for x in centered], axis=0)
-    shifts = far_apart(len(cells) * cells[0].shape[2]).reshape(len(cells), -1)
     return [
         (x + shift * np.where(unit > 0, unit, 1)[:, None, None]).astype(x.dtype)
-        for x, shift in zip(centered, shifts, strict=True)
+        for x, shift in zip(centered, shifts.reshape(len(cells), -1), strict=True)
     ]
 
 
@@ -218,11 +221,11 @@ class Runner:
         self._short = is_short(self.work * len(usable) * repeats)
         self._programs: dict[tuple[int, ...], Program[Answer]] = {}
 
-    def _call(self, rows: Rows, first: int, repeats: int, apart: bool) -> list[np.ndarray]:
+    def _call(self, rows: Rows, first: int, repeats: int, shifts: np.ndarray | None) -> list[np.ndarray]:
         sizes = self._patterns[self._pattern_of[rows[0]]]
         widths = tuple((self._patterns.max(0) if self._padded else sizes).tolist())
-        given = self._features.cells(np.resize(rows, self._per_call), on_host=apart)
-        cells = tuple(map(_in_order, _moved_apart(given) if apart else given, sizes.tolist(), widths))
+        given = self._features.cells(np.resize(rows, self._per_call), on_host=shifts is not None)
+        cells = tuple(map(_in_order, given if shifts is None else _moved_apart(given, shifts), sizes.tolist(), widths))
         counts = np.array([len(rows), first, first + repeats], np.int32)
         arguments = (cells, self.procedure, self._asked, sizes if self._padded else None, self._resources.key, counts)
         if widths not in self._programs:
@@ -239,11 +242,20 @@ class Runner:
 
         With `apart`, the cells and measures are first moved far from each other and from 0.
         """
+        hypotheses = self._asked.hypotheses
+        found = self._test(rows, first, repeats, far_apart(hypotheses[0].shape[1]) if apart else None)
+        for place, own in enumerate(
+            hypotheses if apart and self.procedure.uses_ranks and self._asked.kind != OMNIBUS else ()
+        ):
+            found.pvalue[:, place] = self._test(rows, first, repeats, far_along(own)).pvalue[:, place]
+        return found
+
+    def _test(self, rows: Rows, first: int, repeats: int, shifts: np.ndarray | None) -> Tests:
         order = np.argsort(self._pattern_of[rows], kind="stable")
         alike = np.split(order, np.flatnonzero(np.diff(self._pattern_of[rows[order]])) + 1)
         calls = [own[start : start + self._per_call] for own in alike for start in range(0, len(own), self._per_call)]
         found = Tests.untested(np.zeros(len(rows)), *np.shape([own[0] for own in self._asked.hypotheses]))
-        results = in_threads(lambda own: self._call(rows[own], first, repeats, apart), calls, self._features)
+        results = in_threads(lambda own: self._call(rows[own], first, repeats, shifts), calls, self._features)
         with self._resources.bar(len(rows), self.work * repeats * len(rows), " outcomes") as advance:
             for own, values in zip(calls, results, strict=True):
                 found.put(own, values)

@@ -45,6 +45,7 @@ class Features:
     origin: float = 0.0  # is subtracted from every value
     weights: Float[np.ndarray, " measures"] | None = None  # join each subject's measures into one score
     ties_rounding: bool = False  # whether values that differ by rounding alone are made equal, as ranks need
+    keeps_incomplete: bool = False  # if so, the design has the column −1 where a subject has no observation
 
     def __len__(self) -> int:
         return self.matrix.shape[0]
@@ -70,7 +71,7 @@ class Features:
             yield
 
     def cells(self, rows: Rows, on_host: bool = False) -> list[Cell]:
-        """A subject who lacks one measure of a feature lacks them all, as NaN."""
+        """A subject who lacks one measure of a feature lacks them all, as NaN, unless `keeps_incomplete`."""
         with self.on_device(), np.errstate(invalid="ignore"):
             block = dense(self.matrix, rows)
             if on_host or self.ties_rounding or not isinstance(block, jax.Array) or len(block.devices()) > 1:
@@ -82,6 +83,8 @@ class Features:
             ]
             if self.design.layout.measures == 1:
                 return cells
+            if self.keeps_incomplete:
+                return [xp.where(own < 0, np.nan, x) for own, x in zip(self.design.cells, cells, strict=True)]
             cells = [xp.where(xp.isnan(x).any(2, keepdims=True), np.nan, x) for x in cells]
             if self.weights is None:
                 return cells

@@ -213,6 +213,7 @@ def _arranged(
     factors: tuple[list[Column], list[Column]],
     aggregate: Aggregate | None,
     grades: tuple[Any, ...],
+    keep_incomplete: bool,
 ) -> Features:
     """`columns` says where each of the rows lies in the source's matrix."""
     (groups, cell), (conditions, condition) = map(rows.crossed, factors)
@@ -235,13 +236,23 @@ def _arranged(
             f"If they are trials, join them with {spelled('aggregate', 'mean')}."
         )
     subjects = [names[own] for own in members(cell, cells)] if conditions and names is not None else []
-    design = finish(layout, [places[own] for own in members(cell, cells)], subjects, rows.table.warnings, grades)
-    design = dataclasses.replace(design, cells=[own.astype(np.int32) for own in design.cells])
-    return Features(matrix, source.names, source.axes, design)
+    of_cells = [places[own] for own in members(cell, cells)]
+    design = finish(layout, of_cells, subjects, rows.table.warnings, grades, keep_incomplete=keep_incomplete)
+    design = dataclasses.replace(design, cells=[np.nan_to_num(own, nan=-1).astype(np.int32) for own in design.cells])
+    return Features(matrix, source.names, source.axes, design, keeps_incomplete=keep_incomplete)
 
 
 def read_features(
-    y: Any, roles: Roles, features: Any, axis: Any, order: Any, *, aggregate: Any, select: Any, exclude: Any
+    y: Any,
+    roles: Roles,
+    features: Any,
+    axis: Any,
+    order: Any,
+    *,
+    aggregate: Any,
+    select: Any,
+    exclude: Any,
+    keep_incomplete: bool = False,
 ) -> Features:
     warnings: list[str] = []
     selection, joining = Selection(select, exclude), as_aggregate(aggregate)
@@ -287,4 +298,4 @@ def read_features(
         source, grades = _from_columns(Rows(own_table, {}, [], None, set(), None), chosen)
         rows.table.warnings += own_table.warnings
     assert source is not None
-    return _arranged(source, columns, rows, (between, within), joining, grades)
+    return _arranged(source, columns, rows, (between, within), joining, grades, keep_incomplete)

@@ -200,6 +200,17 @@ def test_only_rank_ats_keeps_incomplete_subjects():
     assert "incomplete subjects" in ja.anova(**given, method="classic-f").warnings[0]
 
 
+def test_many_outcomes_keep_incomplete_subjects():
+    y = np.random.default_rng(1).normal(size=(4, 23))
+    y[0, [2, 3]] = y[1, 2:5] = y[2, 0::3] = np.nan
+    design = {"time": np.arange(1, 24) % 3, "id": np.arange(1, 24) // 3}
+    found = ja.anova_many(y, design, within="time", subject="id", method="rank-ats").to_records()
+    alone = only(ja.anova(design | {"y": y[0]}, "y", within="time", subject="id", method="rank-ats"))
+    close(found[0]["pvalue"], alone["pvalue"])
+    assert [(own["n"], own["status"]) for own in found[:2]] == [(8, "ok"), (7, "ok")]
+    assert found[2]["status"] == "too_few"
+
+
 def test_grades_in_repeated_measures_go_to_rank_ats():
     pandas = pytest.importorskip("pandas")
     given, names = table("repeated_ties"), list("abcdefghijklmnopqrstuvwxyz")
