@@ -3,13 +3,21 @@
 from collections.abc import Sequence
 from typing import Any
 
-from jaxanova.analysis.pilot import as_shifts, sample_populations, typical_spread
+from jaxanova.analysis.pilot import (
+    as_shifts,
+    mirror_caution,
+    mirrored,
+    sample_populations,
+    typical_spread,
+    without_null,
+)
 from jaxanova.errors import InputError, checks_arguments, listing
 from jaxanova.reports.calibration import calibration_report
 from jaxanova.reports.report import Report
 from jaxanova.reports.tables import show
 from jaxanova.simulation.engine import simulate
 from jaxanova.simulation.study import Study
+from jaxanova.simulation.summary import FALSE_NULL
 from jaxanova.tables.design import read_design
 
 CANDIDATES = ("classic-f", "WJ", "WJJB10", "WJ20", "WJB20", "smooth-median", "kruskal-wallis", "auto")
@@ -96,11 +104,20 @@ def calibrate(
         raise InputError(
             f"calibrate moves locations, so it cannot judge the scale tests {listing(others)}. Write a Study for those."
         )
-    simulated = simulate(study, progress=progress)
+    simulated, procedures = simulate(study, progress=progress), [method.procedure for method in study.resolved]
+    rows, warnings = simulated.to_records(), simulated.warnings
+    if places := without_null(study):
+        given = study.methods
+        symmetric = conditions | {"distribution": [mirrored(populations)]}
+        again = simulate(study.replace(methods=[given[j] for j in places], design=symmetric), progress=progress)
+        for place, row in zip(places + [len(given) + j for j in places], again.to_records(), strict=True):
+            rows[place] = row | {"method": rows[place]["method"]}
+        warnings = [own for own in warnings if not own.startswith(FALSE_NULL)]
+        warnings.append(mirror_caution([procedures[j].label for j in places]))
     facts = {
         "Group sizes": ", ".join(f"{label}: {n}" for label, n in zip(design.cell_labels, sizes, strict=True)),
         "Shifts for power": show(shifts),
         "Replications": f"{replications:,}, with {n_resamples:,} resamples, seed {seed}",
         "Alpha": f"{alpha:g}",
     }
-    return calibration_report(design, [method.procedure for method in study.resolved], simulated, alpha, facts)
+    return calibration_report(design, procedures, rows, warnings, alpha, facts)

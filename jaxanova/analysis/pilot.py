@@ -7,6 +7,8 @@ import numpy as np
 from jaxanova.distributions.base import Empirical
 from jaxanova.errors import InputError, check_between, is_number, listing
 from jaxanova.estimators.m_estimators import HUBER_MAD_FACTOR
+from jaxanova.simulation.measures import rows_of
+from jaxanova.simulation.study import Study
 from jaxanova.tables.design import Design
 
 
@@ -19,6 +21,23 @@ def sample_populations(design: Design) -> list[Empirical]:
             f"The values of {listing(flat)} are all equal, so they show no shape to simulate. Leave such groups out."
         )
     return [Empirical(x - np.median(x), smooth=len(set(x)) > 0.75 * len(x)) for x in design.vectors]
+
+
+def mirrored(populations: list[Empirical]) -> list[Empirical]:
+    """Each with its mirror image about the median. That keeps spreads and ties, and makes relative effects equal."""
+    return [Empirical(np.concatenate([own.values, -own.values]), smooth=own.smooth) for own in populations]
+
+
+def without_null(study: Study) -> list[int]:
+    """The places of the methods whose null is false in the first condition, although it has no shifts."""
+    return [place for place, row in enumerate(rows_of(study, study.conditions[0])) if row["measure"] == "power"]
+
+
+def mirror_caution(labels: list[str]) -> str:
+    return (
+        f"No shift gives these tied groups equal relative effects, so for {listing(labels)} each group was made "
+        "symmetric about its median. That keeps its spread and its ties, but not its skew."
+    )
 
 
 def as_shifts(shift: Any, groups: int) -> list[float]:

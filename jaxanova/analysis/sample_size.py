@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxanova.analysis import defaults
-from jaxanova.analysis.pilot import as_shifts, sample_populations
+from jaxanova.analysis.pilot import as_shifts, mirror_caution, mirrored, sample_populations, without_null
 from jaxanova.analysis.size_search import first_guess, search
 from jaxanova.errors import InputError, check_between, check_choice, check_whole
 from jaxanova.procedures import catalog
@@ -16,6 +16,7 @@ from jaxanova.reports.report import Report
 from jaxanova.reports.tables import Record, Table, show
 from jaxanova.simulation.engine import run_study
 from jaxanova.simulation.study import Study
+from jaxanova.simulation.summary import FALSE_NULL
 from jaxanova.tables.design import read_design
 
 _SMALLEST, _SMALLEST_BY_DEFAULT = 4, 3
@@ -166,6 +167,9 @@ def sample_size(
             f"sample_size plans for differences in location, which {procedure.label} "
             "does not test. Write a Study for it."
         )
+    unshifted = {"shifts": [[0] * len(shifts)]}
+    if symmetric := bool(pilot and without_null(study(_SMALLEST, **unshifted))):
+        design["distribution"] = [mirrored(design["distribution"][0])]
     guess = first_guess(trial.conditions[0].populations, trial, weights, power)
     smallest = max(
         _SMALLEST_BY_DEFAULT if isinstance(method, Auto) else _SMALLEST,
@@ -177,7 +181,8 @@ def sample_size(
             f"{procedure.label} reaches a power of only {points[max(points)]['rate']:.2f} with "
             f"{max(points):,} per group. Raise max_size or the shifts."
         )
-    level = simulate(study(answer, shifts=[[0] * len(shifts)])).to_records()[0]["rate"]
+    null = simulate(study(answer, **unshifted))
+    level = next((row["rate"] for row in null.to_records() if row["measure"] == "level"), None)
     records, best = [points[n] | {"recommended": n == answer} for n in sorted(points)], points[answer]
     summary = (
         f"{best['method']} reaches a power of {best['rate']:.3f} (Monte Carlo error "
@@ -186,6 +191,8 @@ def sample_size(
     )
     warnings = [
         *(pilot.warnings + too_small_caution(pilot, "Plan with a named distribution as well.") if pilot else []),
+        *[mirror_caution([procedure.label])] * symmetric,
+        *(warning for warning in null.warnings if warning.startswith(FALSE_NULL)),
         *["The level is too high there, so some of that power is spurious. Plan with another method."]
         * ((level or 0) > 1.5 * alpha),
     ]

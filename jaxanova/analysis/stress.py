@@ -32,7 +32,7 @@ class StressReport(Report):
 
 def _level(record: Record) -> float:
     defined = 1 - record["undefined"] / record["replications"]
-    return record["rate"] if defined >= _LEAST_DEFINED else 0.0
+    return record["rate"] if defined >= _LEAST_DEFINED and record["measure"] == "level" else 0.0
 
 
 def _worst_effects(report: Report) -> list[Record]:
@@ -157,8 +157,10 @@ def stress(
     records = [
         {name: record[name] for name in _FIELDS} | {"populations": [shape.label for shape in case.populations]}
         for case, record in pairs
+        # Some tied populations cannot be given equal relative effects.
+        if record["measure"] == "level"
     ]
-    if records[0]["rate"] is None:
+    if not records or records[0]["rate"] is None:
         raise InputError(f"{tested.label} had no result for any population tried. Use larger sizes.")
     warnings = list(confirmed.warnings)
     if tested.procedure.exchangeable and not of_spreads and (ratio > 1 or not same_shape):

@@ -62,10 +62,14 @@ def _reading(records: list[Record], best: Record | None, alpha: float) -> str:
 
 
 def calibration_report(
-    design: Design, procedures: Sequence[Procedure], simulated: Report, alpha: float, facts: dict[str, str]
+    design: Design,
+    procedures: Sequence[Procedure],
+    rows: list[Record],
+    warnings: list[str],
+    alpha: float,
+    facts: dict[str, str],
 ) -> Report:
-    """`simulated` has a row for each method under the null, and then one for each under the shift."""
-    rows = simulated.to_records()
+    """`rows` has one for each method under the null, and then one for each under the shift."""
     records = [_record(*own, alpha) for own in zip(procedures, rows, rows[len(procedures) :], strict=False)]
     best = max((record for record in records if record["holds_level"]), key=lambda r: r["power"], default=None)
     for record in records:
@@ -81,7 +85,7 @@ def calibration_report(
         f"Calibration: {design.outcome}",
         doubt * bool(too_small) + _reading(records, best, alpha),
         facts,
-        design.warnings + too_small + simulated.warnings,
+        design.warnings + too_small + warnings,
         "Bradley (1978), British Journal of Mathematical and Statistical Psychology 31, 144–152.",
         records,
         [Table([record | {"level": record["rate"]} for record in records], columns)],

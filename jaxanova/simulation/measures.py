@@ -70,6 +70,8 @@ def rows_of(study: Study, condition: Condition) -> list[dict[str, Any]]:
         if method.verb == "describe":
             rows += [shared | {"group": level} for level in layout.between[0].levels]
             continue
+        if of_ranks := isinstance(method.procedure.estimands[0], Ranked):
+            shared["relative_effects"] = True
         if method.compares and not method.procedure.has_intervals:
             shared["intervals"] = False
         if method.compares:
@@ -84,7 +86,7 @@ def rows_of(study: Study, condition: Condition) -> list[dict[str, Any]]:
             moved = condition.scales if method.verb == "scale_test" else condition.shifts
             null = np.all(_departure(method, hypothesis @ moved) <= 1e-12 * np.abs(moved).max())
             # Relative effects depend on scales and shapes too, and additive shifts can make them interact.
-            if isinstance(method.procedure, OwnFamily) or isinstance(method.procedure.estimands[0], Ranked):
+            if isinstance(method.procedure, OwnFamily) or of_ranks:
                 truth = Truth.of(study, condition, method.procedure, hypothesis)
                 null = np.all(_departure(method, truth.beyond_null) <= truth.slack)
             rows += [

@@ -13,6 +13,7 @@ _SHOWN = (
     *("rate", "mcse", "verdict", "familywise_error", "average_power", "coverage", "interval_length"),
     *("bias", "bias_mcse", "variance", "rmse", "relative_efficiency"),
 )
+FALSE_NULL = "Relative effects differ even without shifts"
 
 
 def _verdict(record: Record) -> str | None:
@@ -86,6 +87,13 @@ def _warnings(records: Sequence[Record], manifest: dict[str, Any], incomplete: b
         warnings.append(
             f"Some replications had no result for {', '.join(undefined)}. "
             "The column `undefined` counts them; the measures are over the others."
+        )
+    of_ranks = {row["method"] for rows in manifest["rows"] for row in rows if row.get("relative_effects")}
+    unshifted = (record for record in records if record["method"] in of_ranks and len(set(record["shifts"])) == 1)
+    if unequal := list(dict.fromkeys(record["method"] for record in unshifted if record["measure"] == "power")):
+        warnings.append(
+            f"{FALSE_NULL} in some conditions, for {', '.join(unequal)}: those rows measure power, not a level. "
+            "Centering cannot equate tied populations of unlike shape, nor every pair of several skewed ones."
         )
     if any(record.get("unbounded") for record in records):
         warnings.append(

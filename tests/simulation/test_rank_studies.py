@@ -62,3 +62,10 @@ def test_the_truth_of_a_pair_is_its_probability():
 def test_a_study_of_three_groups_refuses_a_test_of_two():
     with pytest.raises(ja.InputError, match="rank-ats"):
         ja.Study(methods=["brunner-munzel"], design={"sizes": [[5, 5, 5]]})
+
+
+def test_calibrating_on_ratings_that_no_shift_can_equate():
+    groups = [np.repeat([1.0, 2, 3], [2, 12, 11]), np.repeat([1.0, 2, 3], [11, 12, 2])]
+    report = ja.calibrate(groups, methods=["brunner-munzel"], replications=1024)
+    assert 0.03 < column(report, "rate")[0] < 0.075
+    assert "made symmetric" in report.warnings[0]
