@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
-from jaxanova.errors import spelled
+from jaxanova.errors import listing, spelled
 from jaxanova.estimators.trimming import TrimmedMean, trim_count
 from jaxanova.procedures import wording as texts
 from jaxanova.procedures.base import Procedure
@@ -105,6 +105,28 @@ def _of_one_loose_group(design: Design, shapes: Shapes, decisive: bool) -> Itera
         yield _TOO_FEW_FOR_SKEW.format(label)
 
 
+def _of_piles(design: Design) -> Iterator[str]:
+    """Amounts that are often zero. Ratings and binary outcomes pile up too, but their other values repeat."""
+    small = [(label, x) for label, x in zip(design.measure_labels, design.vectors, strict=True) if len(x) <= 20]
+    piles = [
+        (label, x, end) for label, x in small for end in {x.min(), x.max()} if (x == end).sum() >= max(4, len(x) / 2)
+    ]
+    if not piles:
+        return
+    values, counts = np.unique(np.concatenate(design.vectors), return_counts=True)
+
+    def has_a_tail(x: np.ndarray, end: float) -> bool:
+        rest = counts[np.searchsorted(values, x[x != end])]
+        return len(values) > 5 and 2 * (rest == 1).sum() >= len(rest)
+
+    if piled := [label for label, x, end in piles if has_a_tail(x, end)]:
+        yield (
+            f"In {listing(piled)}, half or more of the values are piled at one end, as with amounts that are often "
+            "zero. So few values show little of the tail beyond the pile, and the level can reach 0.11 at alpha 0.05. "
+            "Add values, or compare how often the pile occurs and the other amounts separately."
+        )
+
+
 def _of_opposite_skews(procedure: Procedure, shapes: Shapes) -> Iterator[str]:
     corrected = getattr(procedure, "correction", "none") != "none"
     if corrected and shapes.n.min() < 10 and min(shapes.skewness.max(), -shapes.skewness.min()) >= _SKEWED:
@@ -120,7 +142,7 @@ def _of_trend(design: Design, decisive: bool) -> Iterator[str]:
     skewed = max(abs(skewness[wide]), abs(np.nan_to_num(skewness).mean())) >= _SKEWED
     if 4 <= n[wide] <= 50 and spread[wide] >= _UNEQUAL * spread[narrow] > 0 and skewed:
         yield (
-            "The groups are skewed and their spread changes along the order, so a trend test's level can reach 0.11 "
+            "The groups are skewed and their spread changes along the order, so a trend test's level can reach 0.12 "
             f"at alpha 0.05. {_LOGARITHMS}; otherwise halve alpha."
         )
     elif n[wide] <= 6 and spread[wide] >= 4 * spread[narrow] > 0 and not decisive:
@@ -136,6 +158,8 @@ def _spreads_differ(vectors: list[np.ndarray]) -> bool:
 
 def cautions(procedure: Procedure, verb: str, design: Design, decisive: bool) -> Iterator[str]:
     """`decisive` says that every p-value is so small that a level somewhat too high would not matter."""
+    if not procedure.exchangeable and not procedure.uses_ranks and verb != "scale_test":
+        yield from _of_piles(design)
     if procedure.exchangeable:
         if _spreads_differ(design.vectors):
             yield (

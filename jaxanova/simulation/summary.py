@@ -43,7 +43,7 @@ def _of_levels(levels: Sequence[Record]) -> str:
     rates, faults = [record["rate"] for record in levels], ""
     for fault in ("too high", "too low"):
         methods = dict.fromkeys(r["method"] for r, verdict in zip(levels, verdicts, strict=True) if verdict == fault)
-        faults += f" {fault.capitalize()} in {verdicts.count(fault)}: {', '.join(methods)}." * bool(methods)
+        faults += f" {fault.capitalize()} in {verdicts.count(fault)}: {'; '.join(methods)}." * bool(methods)
     return (
         f"Levels run from {min(rates):.3f} to {max(rates):.3f}. The level holds in {held} of {len(levels)} rows, by "
         f"Bradley's wider band of alpha ± 50%, and in {closely} by his narrower one of ± 10%.{faults}"

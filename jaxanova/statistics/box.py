@@ -7,6 +7,7 @@ from jaxtyping import Array, Float
 
 from jaxanova.estimators.quantiles import sorted_median
 from jaxanova.kernels.arrays import cast, drop_noise, einsum, matmul, positive_or_one
+from jaxanova.kernels.ordering import sort
 from jaxanova.numerics.groups import Sample
 from jaxanova.numerics.linalg import whiten
 
@@ -92,7 +93,10 @@ def box_ratio(hypothesis: Float[Array, "df measures"] | None, cells: Cells, weig
     covariance += stand_in[:, None, None] * jnp.eye(means.shape[1], dtype=kept.dtype)
     if weighted:
         variance = (own + stand_in) * kept
-        moderated = variance + TYPICAL_VARIANCES * sorted_median(Sample.of(variance))
+        # A simple effect leaves cells out, and those say nothing of what is typical.
+        tested = einsum("jpp->j", own_blocks) > 0
+        typical = sorted_median(Sample(sort(jnp.where(tested, variance, jnp.inf)), tested.sum(dtype=jnp.int32)))
+        moderated = variance + TYPICAL_VARIANCES * typical
         scale = positive_or_one(moderated / moderated.max()) / kept
         projection = _projection(hypothesis, jnp.broadcast_to(scale[:, None], means.shape))
 

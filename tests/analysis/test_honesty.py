@@ -112,3 +112,13 @@ def test_calibrate_doubts_small_groups_and_approves_no_powerless_method():
     assert bootstrap["rate"] < 0.05
     assert [bootstrap[name] for name in ("has_power", "holds_level", "recommended")] == [False] * 3
     assert box["has_power"]
+
+
+def test_a_pile_with_a_tail_is_warned_of_and_ratings_are_not():
+    def warned(*groups):
+        return any("piled at one end" in warning for warning in ja.anova(list(groups)).warnings)
+
+    other = [0.3, 1.1, 0.8, 2.4, 0.5, 1.9, 0.7, 1.3, 0.2, 3.0]
+    assert warned([0] * 8 + [4.2, 7.5], other)
+    assert not warned([0] * 3 + [4.2, 7.5, 1.2, 2.2, 5.1, 0.4, 3.3], other)
+    assert not warned([7] * 6 + [6, 6, 5, 3], [1, 2, 3, 3, 4, 5, 5, 6, 6, 7])
