@@ -42,6 +42,9 @@ def anova(
         factor to the levels that their names spell.
     subject
         The column that says whose row it is.
+    by
+        One or more of the factors. The others are then tested at each of their levels (simple effects), with p-values
+        that are not adjusted for one another, and records gain `by`.
     method
         A name from `methods()` or a procedure. "auto" compares 10% trimmed means by the bootstrap Welch–James test, or
         by a Box-type test where cells are small, many or heavily tied.

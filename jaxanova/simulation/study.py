@@ -70,7 +70,49 @@ class Study:
     """A Monte Carlo study, with the fields of a study file. Methods and distributions may be objects.
 
     Each replication draws, centers, scales and then shifts. Its draws depend only on the seed,
-    the condition and its own number. `docs/studies.md` describes every field.
+    the condition and its own number.
+
+    Parameters
+    ----------
+    methods
+        Names, procedures, or dicts of a `name` with its options and a `label`.
+    design
+        A dict of lists, which are crossed: `sizes`, and any of `scales`, `shifts`, `distribution`, `correlation` and
+        `covariate`. Or a list of such dicts, whose conditions are joined.
+    replications, target_mcse
+        The data sets of each condition. With a target, a row stops once its Monte Carlo error is that small.
+    seed
+        Sets all draws.
+    n_resamples, pvalue_rule
+        For the methods that do not set their own.
+    alpha
+        The level; for tests, also a list.
+    center
+        The population location that is removed: each method's own "estimand", the one that each sample has "selected",
+        the "median", the "mean" or "none".
+    verb
+        The question, such as "anova" or "pairwise"; or "describe" to study estimators. By default each method's own.
+    between, within
+        Factors and their numbers of levels, as in `{"a": 2, "b": 3}`.
+    alternative
+        As for `trend`, or for `pairwise`.
+    by
+        Factors at whose levels the others are tested or compared.
+    adjust, effect, contrasts, control
+        As for `pairwise`. Levels are 1, 2, …
+    plans
+        "shared" gives a block of replications one resampling plan, which is much faster than "independent".
+    dtype
+        "float64" where the device has it, or "float32".
+    title
+        The heading of the report.
+
+    Examples
+    --------
+    >>> import jaxanova as ja
+    >>> study = ja.Study(methods=["WJB20"], design={"sizes": [[10, 20], [20, 10]], "distribution": ["normal", "t"]})
+    >>> len(study.conditions)
+    4
     """
 
     methods: Sequence[Any] = ()
@@ -249,12 +291,48 @@ class Study:
         return [Family("value", np.eye(len(labels)), [(label, None) for label in labels])]
 
     def replace(self, **fields: Any) -> "Study":
-        """A copy with some fields changed."""
+        """A copy with some fields changed.
+
+        Parameters
+        ----------
+        **fields
+            Those of a `Study`.
+
+        Returns
+        -------
+        Study
+            The copy, which is checked like a new one.
+
+        Examples
+        --------
+        >>> import jaxanova as ja
+        >>> ja.Study(methods=["WJB20"], design={"sizes": [[10, 20]]}).replace(replications=100_000).replications
+        100000
+        """
         return Study(**{field.name: getattr(self, field.name) for field in dataclasses.fields(self)} | fields)
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> "Study":
-        """Read a TOML study file. It holds only data: names in it are looked up in fixed lists."""
+        """Read a study file. It holds only data, and can never run code.
+
+        Parameters
+        ----------
+        path
+            A TOML file whose keys are the fields of a `Study`.
+
+        Returns
+        -------
+        Study
+            The study.
+
+        Examples
+        --------
+        >>> import jaxanova as ja
+        >>> from pathlib import Path
+        >>> _ = Path("study.toml").write_text('methods = ["WJB20"]\\ndesign.sizes = [[10, 20], [20, 10]]')
+        >>> len(ja.Study.from_file("study.toml").conditions)
+        2
+        """
         try:
             with Path(path).open("rb") as file:
                 content = file.read(MOST_FILE_BYTES + 1)
