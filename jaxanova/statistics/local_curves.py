@@ -18,8 +18,9 @@ from jaxanova.kernels.arrays import cast, matmul, positive_or_one, tie_tolerance
 Values = Float[Array, "groups width"]
 PerGroup = Float[Array, "groups 1"]
 
-# Each step leaves about a third of the error, so this many remove a trend of 10⁶ times the noise.
-_STEPS = 20
+# Least squares on the values that are not clipped removes a steep trend at once, but understates a faint one.
+# Each fine step, on the Winsorized residuals, then leaves about a third of the error.
+_ROUGH_STEPS, _FINE_STEPS = 3, 12
 
 
 def _total(x: Values) -> PerGroup:
@@ -62,8 +63,11 @@ class _Residuals(NamedTuple):
     kept: PerGroup
 
 
-# The slopes, the curvature, their residuals, and the largest sum of squares so far.
-_State = tuple[PerGroup, Array, _Residuals, PerGroup]
+class _State(NamedTuple):
+    residuals: Values
+    removed: PerGroup  # the value at the point of what was subtracted
+    summary: _Residuals
+    largest_squares: PerGroup
 
 
 def _winsorize(residuals: Values, near: Bool[Array, "groups width"], trimming: TrimmedMean) -> _Residuals:
@@ -96,37 +100,42 @@ def local_curves(
     distance: Values, y: Values, near: Bool[Array, "groups width"], contrasts: Array, trimming: TrimmedMean
 ) -> LocalCurves:
     """`distance` is the covariate less the point, in units of the widest neighborhood; `y` is of order 1."""
-    distance, y = jnp.where(near, distance, 0), jnp.where(near, y, 0)
-    basis = _Basis.of(distance, cast(near, y))
+    distance, y, used = jnp.where(near, distance, 0), jnp.where(near, y, 0), cast(near, y)
 
-    def residuals(slopes: PerGroup, curvature: Array) -> _Residuals:
-        return _winsorize(y - slopes * basis.line - curvature * basis.parabola, near, trimming)
+    def step(number: Array, state: _State) -> _State:
+        residuals, removed, last, largest = state
+        is_rough = number <= _ROUGH_STEPS
+        basis = _Basis.of(distance, jnp.where(is_rough, cast(last.unclipped, y), used))
+        pull = basis.used * last.winsorized * jnp.where(is_rough, 1, _total(used) / last.kept)
+        slopes, curvature = (
+            basis.per_slope(_total(pull * basis.line)),
+            basis.per_curvature((pull * basis.parabola).sum()),
+        )
+        residuals -= slopes * basis.line + curvature * basis.parabola
+        removed += slopes * basis.line_at_point + curvature * basis.parabola_at_point
+        return _State(
+            residuals, removed, _winsorize(residuals, near, trimming), jnp.maximum(largest, _total(last.winsorized**2))
+        )
 
-    def step(_: Array, state: _State) -> _State:
-        slopes, curvature, last, largest = state
-        pull = last.winsorized * _total(basis.used) / last.kept
-        slopes += basis.per_slope(_total(pull * basis.line))
-        curvature += basis.per_curvature((pull * basis.parabola).sum())
-        return slopes, curvature, residuals(slopes, curvature), jnp.maximum(largest, _total(last.winsorized**2))
-
+    # Step 0 has no pull, and only Winsorizes the data.
     zeros = jnp.zeros_like(y[:, :1])
-    start = (zeros, zeros[0, 0], _Residuals(zeros, jnp.zeros_like(y), near, zeros + 1), zeros)
-    slopes, curvature, last, largest = lax.fori_loop(0, _STEPS, step, start)
-    fitted = (last.trimmed_mean + slopes * basis.line_at_point + curvature * basis.parabola_at_point)[:, 0]
+    start = _State(y, zeros, _Residuals(zeros, jnp.zeros_like(y), near, zeros + 1), zeros)
+    _, removed, last, largest = lax.fori_loop(0, 1 + _ROUGH_STEPS + _FINE_STEPS, step, start)
+    fitted = (last.trimmed_mean + removed)[:, 0]
 
     # Only the values that are not clipped respond to the coefficients, but all of them pull.
     firm = _Basis.of(distance, cast(last.unclipped, y))
     of_own_group = 1 / _total(firm.used) + firm.per_slope(firm.line_at_point * firm.line)
     of_curvature = matmul(contrasts, firm.parabola_at_point)[..., None] * firm.per_curvature(firm.parabola)
-    squares = (basis.used * (contrasts[..., None] * of_own_group + of_curvature)) ** 2
+    squares = (used * (contrasts[..., None] * of_own_group + of_curvature)) ** 2
 
     has_slope = firm.per_slope(_total(firm.used * firm.line**2))
     free = (last.kept - 1 - has_slope - firm.per_curvature(_total(firm.used * firm.parabola**2)))[:, 0]
-    # Values that lie on the curve have no spread, although rounding and the last step leave a trace of one.
-    varies = _total(last.winsorized**2) > max(1e-12, 1e3 * float(jnp.finfo(y.dtype).eps) ** 2) * largest
+    # Values that lie on the curve have no spread, although rounding leaves a trace of one.
+    varies = _total(last.winsorized**2) > max(1e-20, 1e3 * float(jnp.finfo(y.dtype).eps) ** 2) * largest
     parts = (squares * jnp.where(varies, last.winsorized**2, 0)).sum(-1) * last.kept[:, 0] / jnp.maximum(free, 1)
     # A fit at the edge of a neighborhood rests on fewer values than the neighborhood holds.
-    evenness = squares.sum(-1) ** 2 / positive_or_one((squares**2).sum(-1)) / _total(basis.used)[:, 0]
+    evenness = squares.sum(-1) ** 2 / positive_or_one((squares**2).sum(-1)) / _total(used)[:, 0]
     variance = parts.sum(1)
     df = 1 / ((parts / positive_or_one(variance)[:, None]) ** 2 / positive_or_one(free * evenness)).sum(1)
 

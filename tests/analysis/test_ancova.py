@@ -80,7 +80,7 @@ def plain_local(cells, point):
     for _ in range(300):
         residuals = y - design @ beta
         own = [residuals[rows > 0] for rows in member.T]
-        clipped = np.concatenate([stats.mstats.winsorize(r, 0.2) for r in own])
+        clipped = np.concatenate([np.asarray(stats.mstats.winsorize(r, 0.2)) for r in own])
         pull = clipped - member @ (clipped @ member / n)
         fitted = beta[: len(cells)] + [stats.trim_mean(r, 0.2) for r in own]
         beta = beta + np.linalg.lstsq(design, pull * (member @ (n / kept)))[0] / 2

@@ -48,7 +48,7 @@ def test_each_row_is_a_quantile_bootstrap_and_all_are_one_family():
 
 
 def test_outer_quantiles_and_too_few_resamples_are_flagged():
-    report = ja.shift_function(skewed_groups((20, 30), step=50), n_resamples=99)
+    report = ja.shift_function(skewed_groups((20, 30), step=50), n_resamples=99, adjust="holm")
     assert any("quantiles 0.1, 0.9" in warning and "50 values" in warning for warning in report.warnings)
     assert not any(column(report, "can_reject"))
     assert "cannot reject" in report.summary
