@@ -20,10 +20,14 @@ TITLES = {
 MOST_FOR_ROM = 200
 
 
+def largest_rejecting(alpha: float, dtype: Any) -> float:
+    return alpha * (1 + 4 * float(np.finfo(dtype).eps))
+
+
 def rejects(p: Any, alpha: float) -> Bool[np.ndarray, "..."]:
     """p ≤ α, where a p that equals α but for rounding does reject."""
     p = np.asarray(p)
-    return p <= alpha * (1 + 4 * float(np.finfo(p.dtype).eps))
+    return p <= largest_rejecting(alpha, p.dtype)
 
 
 def check_family(adjustment: str, size: int) -> None:

@@ -14,8 +14,13 @@ from jaxanova.runtime.programs import Program
 T = TypeVar("T")
 
 
-def within_memory(budget: float, batch: int, program_for: Callable[[int], Program[T]]) -> tuple[Program[T], int]:
-    """`program_for(batch)`, halving the batch until XLA says that it needs at most `budget` bytes."""
+def within_memory(
+    budget: float, batch: int, program_for: Callable[[int], Program[T]], most: int = 0
+) -> tuple[Program[T], int]:
+    """`program_for(batch)`, halving the batch until XLA says that it needs at most `budget` bytes.
+
+    If the first batch leaves room, it is doubled until it would not, up to `most`.
+    """
     while True:
         try:
             program = program_for(batch)
@@ -23,11 +28,13 @@ def within_memory(budget: float, batch: int, program_for: Callable[[int], Progra
             # An accelerator's compiler refuses outright what its whole memory could not hold.
             if batch == 1 or "RESOURCE_EXHAUSTED" not in str(error):
                 raise
-            batch = max(batch // 16, 1)
+            batch, most = max(batch // 16, 1), 0
             continue
-        if program.memory <= budget or batch == 1:
+        doublings = int(np.floor(np.log2(budget / max(program.memory, 1))))
+        fitting = max(min(batch << doublings, most), batch) if doublings >= 0 else max(batch >> -doublings, 1)
+        if fitting == batch:
             return program, batch
-        batch = max(batch >> int(np.ceil(np.log2(program.memory / budget))), 1)
+        batch, most = fitting, 0
 
 
 def fill(work: Callable[[Int[Array, ""]], T], capacity: int, batch: int, count: Int[Array, ""]) -> T:

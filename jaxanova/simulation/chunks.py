@@ -29,8 +29,8 @@ T = TypeVar("T")
 _MOST_PER_CALL = 8192
 # A call pays for clearing all its rows, and a grid's conditions seldom fill many.
 _MOST_PADDED_BYTES = 2**21
-# On an accelerator. A wider step gains little more, and takes far longer to compile.
-_MOST_PER_WIDE_CALL, _WIDEST_STEP = 65_536, 2048
+# On an accelerator. The first step that is compiled shows how much memory a data set needs.
+_MOST_PER_WIDE_CALL, _FIRST_WIDE_STEP = 65_536, 2048
 
 
 class Job(NamedTuple):
@@ -60,6 +60,10 @@ class Job(NamedTuple):
         one_core = threads > 1 and study.replications * len(study.conditions) >= 4 * threads * LARGEST_BLOCK
         return cls(study, run, dtype, shapes(study, room), memory_mb * 2**20 / threads, one_core, device, stop_early)
 
+    @property
+    def wide(self) -> bool:
+        return bool(self.device) or devices.is_accelerator()
+
 
 def batches(study: Study) -> list[list[Method]]:
     """Methods that see the same data are compiled together, and share their plans and moments."""
@@ -75,7 +79,7 @@ def batches(study: Study) -> list[list[Method]]:
     return list(together.values())
 
 
-def _outcomes(
+def outcomes(
     first: Int[Array, "1"],
     arranged: Data | Float[Array, "capacity subjects measures"],
     count: Int[Array, ""],
@@ -111,11 +115,11 @@ def _outcomes(
     return fill(work, len(jax.tree.leaves(arranged)[0]), batch, count)
 
 
-def _first_batch(trial: Trial, capacity: int, wide: bool) -> int:
+def first_batch(trial: Trial, capacity: int, wide: bool) -> int:
     procedures = [task.method.procedure for task in trial.tasks]
     if wide:
         # Methods that take one data set at a time on a CPU need megabytes for each.
-        return min(capacity, LARGEST_BLOCK if procedures[0].cpu_batch == 1 else _WIDEST_STEP)
+        return min(capacity, LARGEST_BLOCK if procedures[0].cpu_batch == 1 else _FIRST_WIDE_STEP)
     own_plans = trial.block == 1 and any(procedure.resamples for procedure in procedures)
     return min(
         capacity, procedures[0].cpu_batch, 4 if own_plans else LARGEST_BLOCK if trial.block == 1 else trial.block
@@ -127,14 +131,15 @@ class Runner:
 
     def __init__(self, job: Job, number: int) -> None:
         self.job, self.condition = job, job.study.conditions[number]
-        self.shape, self._wide = job.shapes[self.condition.sizes], bool(job.device) or devices.is_accelerator()
+        self.shape, self._wide = job.shapes[self.condition.sizes], job.wide
         size = self.shape.subjects * self.condition.layout.measures * np.dtype(job.dtype).itemsize
         whole_study = 1 << (max(job.study.replications, LARGEST_BLOCK) - 1).bit_length()
         most = min(whole_study, _MOST_PER_WIDE_CALL) if self._wide else _MOST_PER_CALL
         if self.shape.reusable and not self._wide:
             most = min(max(1 << int(np.log2(max(_MOST_PADDED_BYTES / size, 1))), 4 * LARGEST_BLOCK), most)
-        # How many replications one device holds at once: a power of two.
-        self.capacity = min(1 << int(np.log2(max(job.memory / 16 / size, 1))), most)
+        # How many replications one device has room for, and how many of this condition it holds: powers of two.
+        self.room = 1 << int(np.log2(max(job.memory / 16 / size, 1)))
+        self.capacity = min(self.room, most)
         self.sources, starts = draws.sources(self.condition, self.shape, job.study.seed, job.dtype)
         self.trials = [
             Trial.of(job.study, methods, self.condition, self.shape, starts, job.dtype)
@@ -145,7 +150,7 @@ class Runner:
         self.preparing: set[Program[Any]] = set()
         self._programs = Memo[Any](len(self.sources) + len(self.trials) + 3)
 
-    def _compiled(
+    def compiled(
         self, fn: Callable[..., T], arguments: Sequence[object], split: int, trial: Trial | None = None
     ) -> Program[T]:
         study, methods = self.job.study, [task.method for task in trial.tasks] if trial else []
@@ -153,10 +158,10 @@ class Runner:
         return compiled(fn, *arguments, options=chosen, split=split, device=self.job.device)
 
     def _run(self, name: Hashable, fn: Callable[..., T], *arguments: object) -> T:
-        return self._programs.get(name, lambda: self._compiled(fn, arguments, 1))(*arguments)
+        return self._programs.get(name, lambda: self.compiled(fn, arguments, 1))(*arguments)
 
     def _dry_run(self, _: Hashable, fn: Callable[..., T], *arguments: object) -> T:
-        program = self._compiled(fn, arguments, 1)
+        program = self.compiled(fn, arguments, 1)
         self.preparing.add(program)
         return program.result_shapes
 
@@ -187,9 +192,9 @@ class Runner:
         stop_above = max(study.alphas) if stops else None
 
         def with_batch(batch: int) -> Program[list[Any]]:
-            return self._compiled(_outcomes, (firsts, data, np.int32(0), trial, batch, stop_above), 2, trial)
+            return self.compiled(outcomes, (firsts, data, np.int32(0), trial, batch, stop_above), 2, trial)
 
-        batch = _first_batch(trial, self.capacity, self._wide)
+        batch = first_batch(trial, self.capacity, self._wide)
         return self._programs.get(place, lambda: within_memory(self.job.memory, batch, with_batch))
 
     def outcomes(self, first: int, count: int, rotation: int = 0) -> tuple[list[Any], float]:
@@ -205,34 +210,61 @@ class Runner:
             arguments = (firsts, data[place], np.int32(count), trial)
             program = self.program(place, firsts, data[place])[0]
             began = time.perf_counter()
-            outcomes = jax.tree.map(filled, jax.device_get(program(*arguments)))
+            found = jax.tree.map(filled, jax.device_get(program(*arguments)))
             if trial.on_host:
-                placed, keys = outcomes
-                outcomes = [host.outcomes(task, placed, keys, first) for task in trial.tasks]
+                placed, keys = found
+                found = [host.outcomes(task, placed, keys, first) for task in trial.tasks]
             seconds += time.perf_counter() - began
-            by_label.update(zip((task.method.label for task in trial.tasks), outcomes, strict=True))
+            by_label.update(zip((task.method.label for task in trial.tasks), found, strict=True))
         return [by_label[method.label] for method in self.job.study.resolved], seconds
 
 
 _RUNNERS = Memo[Runner](32)
 
 
+class Range:
+    """The replications of a condition from `start` up to `stop`, tallied one call after another."""
+
+    def __init__(self, job: Job, number: int, start: int, stop: int) -> None:
+        self.runner = _RUNNERS.get((job.run, id(job), number), lambda: Runner(job, number))
+        self.number, self.start, self.position, self.stop = number, start, start, stop
+        self._tallied, self._held = start, list[Any]()
+        self._totals: list[measures.Tally] | None = None
+
+    @property
+    def count(self) -> int:
+        """How many replications each device runs in the next call."""
+        shares, left, capacity = jax.local_device_count(), self.stop - self.position, self.runner.capacity
+        granule = min(capacity, LARGEST_BLOCK)
+        return min(capacity, left if shares == 1 else -(-left // (shares * granule)) * granule)
+
+    def _move_on(self) -> None:
+        self.position = min(self.position + jax.local_device_count() * self.count, self.stop)
+
+    def add_tallies(self, tallies: list[measures.Tally]) -> None:
+        self._move_on()
+        self._totals = measures.add(self._totals, tallies)
+
+    def add_outcomes(self, found: list[Any]) -> None:
+        self._move_on()
+        self._held.append(found)
+        # A block's totals give the Monte Carlo error, so only whole blocks are tallied.
+        if self.position % LARGEST_BLOCK == 0 or self.position == self.stop:
+            joined = jax.tree.map(lambda *parts: np.concatenate(parts)[: self.position - self._tallied], *self._held)
+            tallies = measures.tally(self.runner.job.study, self.runner.condition, joined)
+            self._totals, self._held, self._tallied = measures.add(self._totals, tallies), [], self.position
+
+    @property
+    def chunk(self) -> Chunk:
+        return Chunk(self.number, self.start, self.stop, self._totals or [])
+
+
 def run_chunk(job: Job, number: int, start: int, stop: int, rotation: int = 0) -> tuple[Chunk, float]:
     """Tally the replications from `start` up to `stop` of one condition, and say how many seconds they took."""
-    shares, totals, seconds, held = jax.local_device_count(), None, 0.0, []
     with precision(job.dtype), user_code.unchanged(job.run):
-        runner = _RUNNERS.get((job.run, id(job), number), lambda: Runner(job, number))
-        granule, position, tallied = min(runner.capacity, LARGEST_BLOCK), start, start
-        while position < stop:
-            count = min(runner.capacity, -(-(stop - position) // (shares * granule)) * granule)
-            if shares == 1:
-                count = min(count, stop - position)
-            outcomes, spent = runner.outcomes(position, count, rotation)
-            held.append(outcomes)
-            position, seconds = min(position + shares * count, stop), seconds + spent
-            # A block's totals give the Monte Carlo error, so only whole blocks are tallied.
-            if position % LARGEST_BLOCK == 0 or position == stop:
-                joined = jax.tree.map(lambda *parts, used=position - tallied: np.concatenate(parts)[:used], *held)
-                totals = measures.add(totals, measures.tally(job.study, runner.condition, joined))
-                held, tallied = [], position
-    return Chunk(number, start, stop, totals or []), seconds
+        replications, seconds = Range(job, number, start, stop), 0.0
+        while replications.position < stop:
+            found, spent = replications.runner.outcomes(replications.position, replications.count, rotation)
+            replications.add_outcomes(found)
+            seconds += spent
+    return replications.chunk, seconds

@@ -14,6 +14,7 @@ from jaxanova.reports.tables import Record, Table
 from jaxanova.runtime import targets, user_code
 from jaxanova.runtime.devices import DEFAULT_MEMORY_MB, precision, widest_dtype
 from jaxanova.runtime.programs import Program
+from jaxanova.simulation import wide
 from jaxanova.simulation.chunks import Job, Runner
 from jaxanova.simulation.executors import local_threads
 from jaxanova.simulation.study import Study, as_study
@@ -40,13 +41,17 @@ def _compile_all(job: Job, platform: str) -> tuple[list[Record], int]:
         drawing |= runner.preparing
         for place, trial in enumerate(runner.trials):
             began = time.perf_counter()
-            program, batch = runner.program(place, firsts, data[place])
+            if wide.runs_abreast(job):
+                program, abreast, batch = wide.step(runner, place, data[place])
+            else:
+                (program, batch), abreast = runner.program(place, firsts, data[place]), 1
             if program not in records:
                 records[program] = {
                     "methods": [task.method.label for task in trial.tasks],
                     "conditions": 0,
                     "widths": list(trial.arrangement.widths),
                     "batch": batch,
+                    "conditions_per_step": abreast,
                     "memory_mb": program.memory / 2**20,
                     "compile_seconds": time.perf_counter() - began,
                     **_estimates(program, platform, batch * len(trial.tasks)),
@@ -74,8 +79,9 @@ def dry_run(
     -------
     Report
         A record for each of the methods' programs: its `methods`, how many `conditions` it serves, its padded
-        `widths`, its `batch` of data sets a step on one device, `memory_mb` and `compile_seconds`. `cycles_per_test`
-        (TPU) and `kernels_per_step` (GPU) are the compiler's estimates, and no timings.
+        `widths`, its `batch` of data sets a step on one device, which belong to `conditions_per_step` conditions,
+        `memory_mb` and `compile_seconds`. `cycles_per_test` (TPU) and `kernels_per_step` (GPU) are the compiler's
+        estimates, and no timings.
 
     Examples
     --------

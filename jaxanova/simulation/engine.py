@@ -11,8 +11,8 @@ from jaxanova.errors import check_between, check_whole, checks_arguments
 from jaxanova.reports.report import Report
 from jaxanova.runtime import user_code
 from jaxanova.runtime.devices import DEFAULT_MEMORY_MB
-from jaxanova.simulation import code_digests, fingerprint, measures, widths, workers
-from jaxanova.simulation.chunks import Job, run_chunk
+from jaxanova.simulation import code_digests, fingerprint, measures, wide, widths, workers
+from jaxanova.simulation.chunks import Job
 from jaxanova.simulation.executors import POLL_SECONDS, Pool, open_pool, progress_bar
 from jaxanova.simulation.ledger import Ledger
 from jaxanova.simulation.replication import LARGEST_BLOCK
@@ -23,6 +23,8 @@ from jaxanova.simulation.summary import study_report
 
 # Little is lost to a crash, and scheduling costs next to nothing.
 _CHUNK_SECONDS = 1.0
+# How many chunks an accelerator is given at once, at most.
+_MOST_TOGETHER = 256
 
 
 def _manifest(study: Study, dtype: str, leaves_process: bool) -> Manifest:
@@ -79,6 +81,7 @@ class _Run:
         self.ledgers = _ledgers(manifest, folder)
         self.unfinished, self.shown = {ledger.number: ledger for ledger in self.ledgers}, [0] * len(self.ledgers)
         self.speeds: dict[widths.Shape, float] = {}
+        self.abreast = wide.runs_abreast(job)
 
     def _shape(self, number: int) -> widths.Shape:
         return self.job.shapes[self.job.study.conditions[number].sizes]
@@ -107,19 +110,34 @@ class _Run:
             if ledger.finished:
                 del self.unfinished[ledger.number]
 
-    def _submit(self, pool: Pool, *request: int) -> concurrent.futures.Future[Any]:
+    def _bundles(self, workers: int) -> Iterator[list[tuple[int, int, int]]]:
+        """For a CPU, single chunks. An accelerator gets as many short ones as it can run in the time of a long one."""
+        seconds, bundle = 0.0, []
+        for number, start, stop in self._requests(workers):
+            bundle.append((number, start, stop))
+            seconds += (stop - start) / self.speeds.get(self._shape(number), 1e-9)
+            if not self.abreast or seconds >= _CHUNK_SECONDS / 2 or len(bundle) == _MOST_TOGETHER:
+                yield bundle
+                seconds, bundle = 0.0, []
+        yield from [bundle] * bool(bundle)
+
+    def _submit(self, pool: Pool, *request: Any) -> concurrent.futures.Future[Any]:
         if pool.threads:
-            return pool.executor.submit(run_chunk, self.job, *request)
+            return pool.executor.submit(wide.run_chunks, self.job, *request)
         ours = code_digests.Code(traced_with=code_digests.tracer_versions(), digests={}, untraceable=[])
         return pool.executor.submit(workers.run_remotely, self.job, self.manifest.get("code", ours), *request)
 
-    def _collect(self, chunk: measures.Chunk, seconds: float, machine: dict[str, Any] | None = None) -> None:
-        if self.folder:
-            if machine and machine not in self.manifest["runs"]:
+    def _collect(self, chunks: list[measures.Chunk], seconds: float, machine: dict[str, Any] | None = None) -> None:
+        if machine:
+            self.abreast = machine["device"] != "cpu"
+            if self.folder and machine not in self.manifest["runs"]:
                 self.manifest = self.folder.begin(self.manifest | {"runs": [machine]}, self.manifest)
-            self.folder.write(self.manifest["fingerprint"], chunk)
-        self.speeds[self._shape(chunk.condition)] = (chunk.stop - chunk.start) / max(seconds, 1e-4)
-        self.ledgers[chunk.condition].add(chunk)
+        speed = sum(chunk.stop - chunk.start for chunk in chunks) / max(seconds, 1e-4)
+        for chunk in chunks:
+            if self.folder:
+                self.folder.write(self.manifest["fingerprint"], chunk)
+            self.speeds[self._shape(chunk.condition)] = speed
+            self.ledgers[chunk.condition].add(chunk)
 
     def complete(self, pool: Pool) -> Report:
         running: set[concurrent.futures.Future[Any]] = set()
@@ -128,8 +146,8 @@ class _Run:
             while True:
                 slots = pool.capacity()
                 wanted = slots + bool(self.speeds) * (slots // 2 + 1) - len(running)
-                for request in itertools.islice(self._requests(slots), max(wanted, 0)):
-                    running.add(self._submit(pool, *request, next(submitted)))
+                for bundle in itertools.islice(self._bundles(slots), max(wanted, 0)):
+                    running.add(self._submit(pool, bundle, next(submitted)))
                 if not running:
                     return study_report(self.manifest, [ledger.tallies() for ledger in self.ledgers])
                 finished, running = concurrent.futures.wait(running, POLL_SECONDS, concurrent.futures.FIRST_COMPLETED)

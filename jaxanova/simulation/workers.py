@@ -2,6 +2,7 @@
 
 import platform
 import sys
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -12,7 +13,7 @@ from jaxanova.errors import InputError
 from jaxanova.runtime import user_code
 from jaxanova.runtime.devices import widest_dtype
 from jaxanova.runtime.memo import Memo
-from jaxanova.simulation import chunks, code_digests
+from jaxanova.simulation import code_digests, wide
 from jaxanova.simulation.chunks import Job
 from jaxanova.simulation.code_digests import Code
 from jaxanova.simulation.measures import Chunk
@@ -64,6 +65,8 @@ def _accepted(job: Job, code: Code) -> Job:
 _JOBS = Memo[Job](4)
 
 
-def run_remotely(job: Job, code: Code, *request: int) -> tuple[Chunk, float, dict[str, Any]]:
-    """`run_chunk`, unless this process would compute something else. It also says what machine this is."""
-    return *chunks.run_chunk(_JOBS.get(job.run, lambda: _accepted(job, code)), *request), this_machine().record
+def run_remotely(
+    job: Job, code: Code, spans: Sequence[tuple[int, int, int]], rotation: int
+) -> tuple[list[Chunk], float, dict[str, Any]]:
+    """`run_chunks`, unless this process would compute something else. It also says what machine this is."""
+    return *wide.run_chunks(_JOBS.get(job.run, lambda: _accepted(job, code)), spans, rotation), this_machine().record

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import pytest
 
 import jaxanova as ja
-from jaxanova.simulation import engine, storage
+from jaxanova.simulation import storage, wide
 from tests.support import ROOT, column
 
 TEXT = """
@@ -138,9 +138,9 @@ def test_extending_and_repairing_run_only_what_is_missing(study, expected, tmp_p
     first.write_bytes(first.read_bytes()[:40])
     assert column(ja.load_results(tmp_path), "replications") == [588, 1100]
     second.write_text(second.read_text().replace('"rejections": ', '"rejections": 1'))
-    ran, run_chunk = [], engine.run_chunk
+    ran, run_chunk = [], wide.chunks.run_chunk
     monkeypatch.setattr(
-        engine,
+        wide.chunks,
         "run_chunk",
         lambda job, number, start, stop, turn: ran.append(stop - start) or run_chunk(job, number, start, stop),
     )

@@ -16,7 +16,7 @@ import pytest
 
 import jaxanova as ja
 from jaxanova.runtime import devices
-from jaxanova.simulation import executors, locking, workers
+from jaxanova.simulation import chunks, executors, locking, workers
 from tests.simulation import recorded
 
 STUDY = ja.Study(methods=["classic-f"], design={"sizes": [[6, 11]]}, replications=256)
@@ -60,14 +60,12 @@ def test_a_worker_with_other_code_is_refused(change, message):
 
 
 def test_the_workers_decide_the_dtype_keep_their_memory_and_are_recorded(tmp_path):
-    machine, budgets, run_chunk = workers.Machine("float32", {"device": "theirs"}), [], workers.chunks.run_chunk
+    machine, budgets, run_chunk = workers.Machine("float32", {"device": "theirs"}), [], chunks.run_chunk
 
     def change(patch):
         patch.setattr(workers, "widest_dtype", lambda: jax.numpy.dtype("float32"))
         patch.setattr(workers, "Machine", lambda *_: machine)
-        patch.setattr(
-            workers.chunks, "run_chunk", lambda job, *span: budgets.append(job.memory) or run_chunk(job, *span)
-        )
+        patch.setattr(chunks, "run_chunk", lambda job, *span: budgets.append(job.memory) or run_chunk(job, *span))
 
     ja.simulate(STUDY, tmp_path, Elsewhere(change), memory_mb=8000)
     manifest = json.loads((tmp_path / "study.json").read_text())
