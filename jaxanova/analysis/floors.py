@@ -75,7 +75,7 @@ def smallest_pvalues(
             if not rejects(floors, alpha).all():
                 # A test that is undefined out there tells nothing of its floor.
                 floors = np.minimum(floors, np.nan_to_num(test(extreme)))
-        for place, rows in enumerate(hypotheses if procedure.uses_ranks and len(design.vectors) > 2 else ()):
+        for place, rows in enumerate(hypotheses if procedure.ranks_jointly and len(design.vectors) > 2 else ()):
             if place >= _MOST_ARRANGEMENTS:
                 floors[place] = floors[:_MOST_ARRANGEMENTS].min()
                 continue

@@ -245,7 +245,7 @@ class Runner:
         hypotheses = self._asked.hypotheses
         found = self._test(rows, first, repeats, far_apart(hypotheses[0].shape[1]) if apart else None)
         for place, own in enumerate(
-            hypotheses if apart and self.procedure.uses_ranks and self._asked.kind != OMNIBUS else ()
+            hypotheses if apart and self.procedure.ranks_jointly and self._asked.kind != OMNIBUS else ()
         ):
             found.pvalue[:, place] = self._test(rows, first, repeats, far_along(own)).pvalue[:, place]
         return found

@@ -32,6 +32,8 @@ class Limited:
     has_simple_effects: ClassVar[bool] = True
     # Whether it reads NaN in repeated measures as a missing value, so that incomplete subjects need not be dropped.
     keeps_incomplete: ClassVar[bool] = False
+    # Whether each of several tests ranks the cells that it does not concern as well, so that their places bear on it.
+    ranks_jointly: ClassVar[bool] = False
 
     def check_rows(self, verb: str, rows: np.ndarray) -> None:
         """Refuse a hypothesis or a family of contrasts that the method cannot test."""

@@ -97,6 +97,7 @@ class RankAts(Procedure):
 
     wording = wording.RANK_ATS
     uses_ranks = True
+    ranks_jointly = True
     keeps_incomplete = True
     # Each cell has a covariance matrix of all cells and measures.
     most_groups = 200

@@ -89,6 +89,7 @@ class Dunn(PairsOnly):
     adjustment = "holm"
     exchangeable = True
     uses_ranks = True
+    ranks_jointly = True
     has_intervals = False
 
     def _compare(

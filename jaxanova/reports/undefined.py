@@ -63,7 +63,7 @@ def explain(status: int, design: Design, procedure: Procedure, outcome: Outcome)
             "Use a method on trimmed means, such as box-weighted."
         )
     if procedure.wording in (texts.FRIEDMAN, texts.RANK_ATS):
-        return "The ranks do not vary: every subject ties the conditions concerned, or all subjects rank alike."
+        return "The ranks do not vary in the way that is tested, as when each subject gives one value throughout."
     if procedure.wording == texts.CLASSIC_F:
         return "The error term is 0: the subjects do not differ in the means or changes concerned. Use box-weighted."
     subjects, measures = sum(map(len, design.cells)), design.layout.measures
