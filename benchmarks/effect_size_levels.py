@@ -59,13 +59,13 @@ def coverage(case: str, shape: str, shift: float, sizes: list[int], replications
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=list(CASES))
-    parser.add_argument("--sizes", nargs="+", type=int, default=[10, 30])
-    parser.add_argument("--replications", type=int, default=1000)
+    parser.add_argument("--sizes", nargs="+", type=int, default=[5, 10, 30])
+    parser.add_argument("--replications", type=int, default=500)
     given = parser.parse_args()
     print(f"case | shape | shift | coverage at n = {given.sizes}")
     for case in given.cases:
         for shape in SHAPES:
-            for shift in (0, 0.8):
+            for shift in (0, 0.8, 2):
                 shares = coverage(case, shape, shift, given.sizes, given.replications)
                 print(case, shape, shift, " ".join(f"{share:.3f}" for share in shares), sep=" | ", flush=True)
 

@@ -100,7 +100,13 @@ def _cliff(scores: Scores, given: Settings) -> Limits:
 
 def _quantile_shift(center: Median | TrimmedMean, scores: Scores, given: Settings) -> Limits:
     arguments = (_padded(scores.cells[0]), center, key_from_seed(given.seed), given.resamples, given.alpha)
-    return programs.call(quantile_shift_interval, *arguments, short=given.short)
+    estimate, low, high = programs.call(quantile_shift_interval, *arguments, short=given.short)
+    # Near 0 or 1 the resamples of a share hardly vary, so the inner limit is at least as wide as a binomial one.
+    n = len(scores.cells[0])
+    halves = round(2 * n * float(estimate))
+    inner_low = proportion_limits(halves // 2, n, given.alpha)[0] if high == 1 else low
+    inner_high = proportion_limits(-(-halves // 2), n, given.alpha)[1] if low == 0 else high
+    return np.array([estimate, min(low, inner_low), max(high, inner_high)])
 
 
 def _sign(scores: Scores, given: Settings) -> Limits:

@@ -72,6 +72,11 @@ def test_ties_show_no_effect():
         assert found["ci_low"] < found["estimate"] == 0.5 < found["ci_high"]
 
 
+def test_a_quantile_shift_of_one_is_not_certain():
+    found = only(ja.effect_size([10 + np.arange(12) / 10, np.zeros(12)], within=True, measure="qs", **B))
+    close([found["estimate"], *limits(found)], [1, *proportion_limits(12, 12, 0.05)])
+
+
 @pytest.mark.parametrize("n", [1, 5, 24, 501])
 def test_binomial_limits_keep_their_coverage(n):
     low, high = np.array([proportion_limits(count, n, 0.05) for count in range(n + 1)]).T
