@@ -11,6 +11,7 @@ nav:
   - Home: index.md
   - Analyses:
       - analysis.md
+      - follow-up.md
       - many-outcomes.md
       - choosing.md
       - atlas.md

@@ -72,7 +72,9 @@ def reading(subject: str, unable: str, records: list[Record], places: list[str],
     def finding(record: Record, place: str) -> str:
         a, b, estimate = show(record["a"]), show(record["b"]), record["estimate"]
         if null:
-            return f"{a} tends to lie {'above' if estimate > null else 'below'} {b} (estimate {show(estimate, 3)}){place}"
+            return (
+                f"{a} tends to lie {'above' if estimate > null else 'below'} {b} (estimate {show(estimate, 3)}){place}"
+            )
         if not estimate:
             return f"{a} is {side} {b}{place}" if side else f"{a} differs from {b}{place}"
         return f"{a} is {'above' if estimate > 0 else 'below'} {b} by {show(abs(estimate))}{place}"
