@@ -79,7 +79,8 @@ def _padded(x: np.ndarray) -> Sample:
 def _akp(scores: Scores, given: Settings) -> Limits:
     cells, weights = Groups.from_host(scores.centered()), scores.weights.astype(widest_dtype())
     settings = (given.trim, given.standardizer, given.resamples, given.alpha)
-    return programs.call(akp_interval, cells, weights, key_from_seed(given.seed), *settings, short=given.short)
+    key = key_from_seed(given.seed)
+    return np.asarray(programs.call(akp_interval, cells, weights, key, *settings, short=given.short))
 
 
 def _xi(scores: Scores, given: Settings) -> Limits:
@@ -95,7 +96,7 @@ def _xi(scores: Scores, given: Settings) -> Limits:
 
 
 def _cliff(scores: Scores, given: Settings) -> Limits:
-    return programs.call(cliff, *map(_padded, scores.centered()), given.alpha, short=True)
+    return np.asarray(programs.call(cliff, *map(_padded, scores.centered()), given.alpha, short=True))
 
 
 def _quantile_shift(center: Median | TrimmedMean, scores: Scores, given: Settings) -> Limits:

@@ -107,7 +107,8 @@ class Staged(Resampling, Generic[F]):
     def _compare(
         self, data: Data, key: PRNGKeyArray, contrasts: Array, alpha: float, alternative: str = "two-sided"
     ) -> Comparisons:
-        return self.evaluate_contrasts(*self._stages(data, key), contrasts, alpha, **sided(alternative))
+        fit, resamples = self._stages(data, key)
+        return self.evaluate_contrasts(fit, resamples, contrasts, alpha, **sided(alternative))
 
     def _effects(self, data: Data, key: PRNGKeyArray, hypotheses: tuple[Array, ...]) -> Result:
         return self.evaluate_effects(*self._stages(data, key), hypotheses)

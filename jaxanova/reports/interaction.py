@@ -48,7 +48,7 @@ class CellLimits:
 
     @property
     def by_formula(self) -> bool:
-        return type(self.estimator) is TrimmedMean and self.estimator.shares[0] == self.estimator.shares[1]
+        return type(self.estimator) is TrimmedMean and bool(self.estimator.shares[0] == self.estimator.shares[1])
 
     def __call__(self) -> Float[np.ndarray, "cells 3"]:
         """Each cell's estimate, and its lower and upper limit."""
@@ -59,9 +59,8 @@ class CellLimits:
         cells = [x.astype(widest_dtype()) for x in self.cells]
         given = Groups.from_host(cells) if self.estimator.accepts_padding else cells
         short = is_short(sum(map(len, cells)) * _RESAMPLES)
-        return programs.call(
-            _bootstrap_limits, self.estimator, given, key_from_seed(self.seed), self.alpha, short=short
-        )
+        arguments = (self.estimator, given, key_from_seed(self.seed), self.alpha)
+        return np.asarray(programs.call(_bootstrap_limits, *arguments, short=short))
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A report can be pickled even if a user's estimator cannot."""
