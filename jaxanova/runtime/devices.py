@@ -27,7 +27,7 @@ _LONG_PROGRAM = {
     "xla_cpu_prefer_vector_width": 512,
 }
 # This compiles in half the time of a long program, and runs at about a third of its speed.
-_BRIEF_PROGRAM = {"xla_cpu_use_fusion_emitters": False}
+_BRIEF_PROGRAM = {"xla_cpu_use_fusion_emitters": False, "xla_llvm_disable_expensive_passes": True}
 # When every core runs a program of its own, splitting a program's loops among the cores only adds hand-overs.
 _ONE_CORE = {
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",

@@ -57,6 +57,13 @@ def padded_subjects(widths: Sizes) -> int:
     return 1 << (total - 1).bit_length() if total <= 1024 else padded_width(total)
 
 
+def _fewest_subjects(study: Study, members: Sequence[Sizes], widths: Sizes) -> int:
+    """For a long run, which gains more by drawing no spare subjects than a later study would by reusing its program."""
+    # Cells with populations of their own are each drawn to their width.
+    in_one_draw = all(condition.has_one_population for condition in study.conditions)
+    return -(-(max(map(sum, members)) if in_one_draw else sum(widths)) // 16) * 16
+
+
 def _resamples(method: Method) -> int:
     # Inverting a test or a studentized distribution costs about as much as a thousand resamples.
     return (method.procedure.resamples or 0) + 1000 * (method.verb == "pairwise")
@@ -146,10 +153,11 @@ def shapes(study: Study, room: Sizes | None = None) -> dict[Sizes, Shape]:
             chosen = _snug(members, usual, cost * _PADDING_SHARE * sum(conditions[sizes] for sizes in members))
         replications = study.replications * sum(conditions[sizes] for sizes in members)
         if chosen:
+            subjects = padded_subjects(chosen)
+            if not room and cost * replications / study.replications * subjects > _COMPILE_SECONDS:
+                subjects = _fewest_subjects(study, members, chosen)
             reusable = bool(room) or len(members) > 1 or study.replications <= _BRIEF
-            shape = Shape(
-                chosen, True, padded_subjects(chosen), replications * (_LATER_STUDIES if room else 1), reusable
-            )
+            shape = Shape(chosen, True, subjects, replications * (_LATER_STUDIES if room else 1), reusable)
         else:
             shape = Shape(members[0], False, sum(members[0]), replications)
         found |= dict.fromkeys(members, shape)

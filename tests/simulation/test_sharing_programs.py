@@ -8,6 +8,7 @@ import pytest
 import jaxanova as ja
 from jaxanova.numerics.cells import PaddedCells
 from jaxanova.simulation import widths
+from jaxanova.simulation.chunks import Job, Runner
 from tests.simulation import recorded
 from tests.support import KEY, close, skewed_groups
 
@@ -71,6 +72,18 @@ def test_long_studies_keep_their_exact_sizes_and_small_groups_their_own_width():
     (lopsided,) = shapes([[5, 3000], [6, 3000]], 100)
     assert lopsided.widths[0] < 100
     assert np.all(np.array(lopsided.widths) >= (6, 3000))
+
+
+@pytest.mark.parametrize(("population", "subjects"), [("normal", 48), (["normal", "exponential", "normal"], 64)])
+def test_a_long_grid_draws_few_spare_subjects_and_the_same_data(population, subjects):
+    design = {"sizes": [[n, 19 - n // 2, 8] for n in range(9, 21)], "distribution": [population]}
+    study = ja.Study(methods=["WJB20"], design=design, replications=40_000, n_resamples=599)
+    job = Job.of(study, "", "float32", 1, 1)
+    (shape,) = set(job.shapes.values())
+    assert shape.subjects == subjects
+    roomy = job._replace(shapes=dict.fromkeys(job.shapes, shape._replace(subjects=128)))
+    found, expected = (Runner(own, 11).data(np.zeros(1, np.int32), 8)[0].stacks[0][:8] for own in (job, roomy))
+    np.testing.assert_array_equal(found, expected)
 
 
 @pytest.mark.parametrize("name", ["auto", "box-weighted", pytest.param("quantile-bootstrap", marks=pytest.mark.slow)])
