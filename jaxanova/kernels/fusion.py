@@ -29,8 +29,13 @@ _barrier = jax.jit(lax.optimization_barrier)
 
 
 def on_cpu(fast: Callable[..., T], elsewhere: Callable[..., T], *operands: Any) -> T:
-    """The one platform switch: `fast` holds a trick that would slow an accelerator."""
+    """`fast` holds a trick that would slow an accelerator."""
     return lax.platform_dependent(*operands, cpu=fast, default=elsewhere)
+
+
+def on_tpu(fast: Callable[..., T], elsewhere: Callable[..., T], *operands: Any) -> T:
+    """`fast` avoids picking single values from an array, which a TPU does one at a time."""
+    return lax.platform_dependent(*operands, tpu=fast, default=elsewhere)
 
 
 def only_if(needed: Bool[Array, ""], compute: Callable[[Array], T], x: Array, otherwise: T) -> T:
@@ -55,6 +60,14 @@ def stored(x: T) -> T:
             return _barrier(x)
 
     return on_cpu(boundary, lambda x: x, x)
+
+
+def reciprocal(x: Array) -> Array:
+    """1 / x for x ≥ 0, in a form that XLA fuses with all that comes before and after it.
+
+    A division that has several readers splits a formula into passes. Here its one reader is the absolute value.
+    """
+    return jnp.abs(1 / x)
 
 
 def differentiated_as(plain: Callable[..., T], fast: Callable[..., T]) -> Callable[..., T]:

@@ -15,6 +15,8 @@ from jaxanova.kernels.fusion import FEW, FUSED_LENGTH, differentiated_as, on_cpu
 
 T = TypeVar("T")
 
+_BYTES_A_TURN = 128
+
 
 def larger(a: Array, b: Array) -> Array:
     """One instruction on a CPU, where `jnp.maximum` needs several to pass on a NaN from either side."""
@@ -49,7 +51,10 @@ def fold(combine: Callable[[Array, Array], Array], x: Array) -> Array:
             return lax.reduce(x, np.array(np.inf if combine is smaller else -np.inf, x.dtype), combine, (0,))
         return (lax.reduce_sum if combine is jnp.add else lax.reduce_max)(x, (0,))
 
-    fused = functools.partial(in_pieces, reduce, combine)
+    def fused(x: Array) -> Array:
+        # An accelerator fuses a reduction of any length, and would store what pieces share.
+        return on_cpu(functools.partial(in_pieces, reduce, combine), reduce, x) if len(x) > FUSED_LENGTH else reduce(x)
+
     if combine not in (larger, smaller):
         return fused(x)
     return differentiated_as(lambda x: x.min(0) if combine is smaller else x.max(0), fused)(x)
@@ -59,6 +64,11 @@ def count(flags: Bool[Array, "n ..."], compared: Array | None = None) -> Int[Arr
     """Counting in integers as wide as the `compared` values spares a CPU from repacking its vectors."""
     lanes = jnp.int32 if compared is None else jnp.dtype(f"int{8 * compared.dtype.itemsize}")
     return fold(jnp.add, flags.astype(lanes)).astype(jnp.int32)
+
+
+def whole_vectors(x: Int[Array, "rows resamples"]) -> Int[Array, "rows padded"]:
+    """Pad rows of bytes with zeros, since a CPU would take the odd end of a row a byte at a time."""
+    return jnp.pad(x, ((0, 0), (0, -x.shape[1] % _BYTES_A_TURN if x.shape[1] > _BYTES_A_TURN else 0)))
 
 
 def count_bytes(flags: Bool[Array, "n ..."]) -> Int[Array, "..."]:
@@ -84,6 +94,17 @@ def total(x: Array) -> Array:
     if len(x) > FEW:
         return x.sum(0, dtype=x.dtype)
     return sum((x[i] for i in range(1, len(x))), x[0])
+
+
+def weighted_sums(
+    weights: Float[Array, "k *terms"], x: Float[Array, "*terms resamples"]
+) -> Float[Array, "k resamples"]:
+    """Each row of weights times `x`. A few terms are written out, since under `vmap` a product copies `x` around."""
+    rows, places = weights.reshape(len(weights), -1), list(np.ndindex(x.shape[:-1]))
+    if len(places) > FUSED_LENGTH:
+        return matmul(rows, x.reshape(len(places), -1))
+    rows = stored(rows)
+    return stored(functools.reduce(jnp.add, (rows[:, i, None] * x[place] for i, place in enumerate(places))))
 
 
 def running_sum(x: Float[Array, "n batch"]) -> Float[Array, "n batch"]:

@@ -99,5 +99,4 @@ def over_traced_ranks(
     def add(number: Array, totals: tuple[Array, ...]) -> tuple[Array, ...]:
         return tuple(map(jnp.add, totals, sums(ranks + number * piece)))
 
-    zeros = tuple(jnp.zeros(x.shape, x.dtype) for x in jax.eval_shape(sums, ranks))
-    return lax.fori_loop(jnp.int32(0), -((first - stop) // piece), add, zeros)
+    return lax.fori_loop(jnp.int32(1), -((first - stop) // piece), add, sums(ranks))

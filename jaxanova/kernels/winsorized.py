@@ -16,7 +16,7 @@ from jaxtyping import Array, Int
 from jaxanova.kernels.arrays import cast, chosen, clip_for_cubes, matmul, steps, take
 from jaxanova.kernels.fusion import stored
 from jaxanova.kernels.reductions import count_at_most, sums
-from jaxanova.kernels.rows import WIDEST_IN_A_LOOP, by_rows_or_products, over_ranks, over_traced_ranks, row_numbers
+from jaxanova.kernels.rows import WIDEST_IN_A_LOOP, by_rows_or_products, over_ranks, over_traced_ranks
 from jaxanova.kernels.samples import Sample
 
 T = TypeVar("T")
@@ -57,18 +57,28 @@ def _loops(sample: Sample, span: int) -> bool:
     return isinstance(sample.size, jax.Array) and span > 2 * _PIECE
 
 
-def _by_rows(summarize: Callable[..., T], span: int, sample: Sample, plan: _Counts, choice: Array, kept: Array) -> T:
+def _by_rows(
+    summarize: Callable[..., T], span: int, skewed: bool, sample: Sample, plan: _Counts, choice: Array, kept: Array
+) -> T:
     """The Winsorized sums are those of the kept values, plus copies of the two at the ends."""
     trimmings, running = plan
-    indices, (x, cubes) = count_at_most(running, len(running)), stored((sample.values, sample.values**3))
     starts, stops = zip(*(trimming.kept_range(sample) for trimming in trimmings), strict=True)
     start, stop = chosen(choice, starts), chosen(choice, stops)
+    # Ranks that no data set keeps read a last row of zeros.
+    indices, x = count_at_most(running, len(running)), stored(jnp.pad(sample.values, ((0, 1), (0, 0))))
 
     def powers(ranks: Int[Array, " ranks"]) -> tuple[Array, ...]:
-        inside = cast((ranks[:, None, None] >= start) & (ranks[:, None, None] < stop), x)
-        inside, numbers = stored(inside) if len(trimmings) > 1 else inside, row_numbers(indices, ranks)
-        values = inside * take(x, numbers)
-        return *sums(values, values * values), stored((inside * take(cubes, numbers)).sum(0))
+        inside = (ranks[:, None, None] >= start) & (ranks[:, None, None] < stop)
+        numbers = stored(jnp.where(inside.any(-1), take(indices, ranks), sample.width).astype(jnp.uint8))
+
+        def rows(x: Array) -> Array:
+            return stored(cast(inside, x)) * take(x, numbers) if len(trimmings) > 1 else take(x, numbers)
+
+        values = rows(x)
+        if skewed:
+            return sums(values, values * values, values * values * values)
+        # Rows that two passes read would be stored, so the cubes have their own.
+        return *sums(values, values * values), stored(rows(stored(x**3)).sum(0))
 
     lowest = functools.reduce(jnp.minimum, starts)
     if _loops(sample, span):
@@ -83,13 +93,20 @@ def _by_rows(summarize: Callable[..., T], span: int, sample: Sample, plan: _Coun
 
 
 def winsorized_sums(
-    summarize: Callable[..., T], sample: Sample, plan: _Counts, choice: Int[Array, ""], kept: Array, span: int
+    summarize: Callable[..., T],
+    sample: Sample,
+    plan: _Counts,
+    choice: Int[Array, ""],
+    kept: Array,
+    span: int,
+    skewed: bool,
 ) -> T:
     """`summarize(sample, kept, trimmed mean, Σw, Σw², Σw³)` of resamples, given as running counts.
 
     The trimming is the plan's number `choice`, and all of them together keep at most `span` ranks.
+    `skewed` says that Σw³ will be read. If not, it gets a pass of its own, which XLA can drop.
     """
-    rows, products = functools.partial(_by_rows, summarize, span), functools.partial(_by_products, summarize)
+    rows, products = functools.partial(_by_rows, summarize, span, skewed), functools.partial(_by_products, summarize)
     clipped, limit = (
         Sample(clip_for_cubes(sample.values), sample.size),
         {"widest": WIDEST_IN_A_LOOP} if _loops(sample, span) else {},

@@ -4,12 +4,15 @@ It is written out, not left to LAPACK. jaxlib's batched LAPACK calls wait on the
 they themselves run on, so several at once can hang a CPU for good.
 """
 
+from collections.abc import Sequence
+
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from jaxanova.kernels.arrays import positive_or_one, take
+from jaxanova.kernels.fusion import reciprocal
 
 
 def _pivot_floor(like: Array) -> float:
@@ -28,6 +31,22 @@ def whiten(covariance: Float[Array, "q q"], vectors: Float[Array, "q k"]) -> Flo
 
     start = jnp.concatenate([covariance, vectors], axis=1)
     return lax.scan(eliminate, start, jnp.arange(size, dtype=jnp.int32))[1]
+
+
+def squared_length(lower: Sequence[Sequence[Array]], vector: Sequence[Array]) -> Array:
+    """That of `whiten(covariance, vector)`, from the rows of the covariance up to its diagonal.
+
+    Each entry is a batch, and the elimination is written out. So a small matrix takes one pass and no loop.
+    """
+    floors, length = [_pivot_floor(row[-1]) / 100 * row[-1] for row in lower], jnp.zeros_like(vector[0])
+    for floor in floors:
+        ((pivot,), *lower), (first, *vector) = lower, vector
+        inverse = reciprocal(jnp.where(pivot > floor, pivot, jnp.nan))
+        slopes = [row[0] * inverse for row in lower]
+        length += first * first * inverse
+        vector = [entry - slope * first for entry, slope in zip(vector, slopes, strict=True)]
+        lower = [[entry - row[0] * slope for entry, slope in zip(row[1:], slopes, strict=False)] for row in lower]
+    return length
 
 
 def eigenvectors(symmetric: Float[Array, "p p"]) -> Float[Array, "p p"]:

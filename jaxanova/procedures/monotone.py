@@ -1,16 +1,11 @@
 """Welch–James with Johnson's correction kept from undoing a large difference."""
 
-import functools
-from typing import Any
+from jaxtyping import Array
 
-from jaxanova.kernels.batching import on_last_axis
+from jaxanova.estimators.trimming import Summary
 from jaxanova.numerics.settings import one_of
-from jaxanova.numerics.status import Status
 from jaxanova.procedures import wording
-from jaxanova.procedures.results import Result
 from jaxanova.procedures.welch_james import WelchJames
-from jaxanova.resampling.plans import Resamples
-from jaxanova.statistics import welch_james
 from jaxanova.statistics.johnson import lost_to_folding
 
 
@@ -48,10 +43,5 @@ class MonotoneJohnson(WelchJames):
 
     wording = wording.MONOTONE_JOHNSON
 
-    def evaluate(self, fit: Any, resamples: Resamples | None) -> Result:
-        statistic = functools.partial(welch_james.one_way, correction=self.correction)
-        observed, kept = fit.summaries.observed, fit.summaries.kept
-        t = statistic([observed]) + lost_to_folding(observed)
-        spread = welch_james.one_way_spread(observed.variance, kept)
-        null = resamples.map(functools.partial(on_last_axis, statistic)) if resamples else None
-        return self._f_test(fit, t, spread, len(kept) - 1, null, Status.ZERO_SPREAD, T=t)
+    def _observed_statistic(self, groups: Summary) -> Array:
+        return super()._observed_statistic(groups) + lost_to_folding(groups)

@@ -40,8 +40,10 @@ class TrimmedFit(NamedTuple, Generic[S]):
 
 
 def fit_groups(
-    groups: Groups, trimmings: Sequence[TrimmedMean] = (TrimmedMean(0.0),), choice: ArrayLike = 0
+    groups: Groups, trimmings: Sequence[TrimmedMean] = (TrimmedMean(0.0),), choice: ArrayLike = 0, skewed: bool = False
 ) -> TrimmedFit[Summary]:
+    """`skewed` says that the resamples' skewness will be read. It changes only the speed."""
+
     def kept_range(sample: Sample) -> tuple[Array, ...]:
         starts, stops = zip(*(trimming.kept_range(sample) for trimming in trimmings), strict=True)
         start, stop = chosen(choice, starts), chosen(choice, stops)
@@ -54,7 +56,7 @@ def fit_groups(
     def resample(draws: Draws) -> list[Summary]:
         def one(sample: Sample, stream: Array, low: Array, location: Array, kept: Array) -> Summary:
             centered = Sample((sample.values - low) / unit - location, sample.size)
-            return resampled_summary(centered, reached(draws, stream, sample), trimmings, choice, kept)
+            return resampled_summary(centered, reached(draws, stream, sample), trimmings, choice, kept, skewed)
 
         return groups.map_stacks(one, groups.streams, lows, summaries.location, kept)
 
@@ -98,8 +100,10 @@ def as_moments(data: Data, summaries: Summary | list[Summary] | Moments) -> Mome
     return Moments.from_summary(summaries) if isinstance(summaries, Summary) else summaries  # type: ignore[return-value]
 
 
-def fit_trimmed(data: Data, trimmings: Sequence[TrimmedMean], choice: ArrayLike = 0) -> TrimmedFit:
-    return fit_groups(data, trimmings, choice) if isinstance(data, Groups) else _fit_cells(data, trimmings[0])
+def fit_trimmed(
+    data: Data, trimmings: Sequence[TrimmedMean], choice: ArrayLike = 0, skewed: bool = False
+) -> TrimmedFit:
+    return fit_groups(data, trimmings, choice, skewed) if isinstance(data, Groups) else _fit_cells(data, trimmings[0])
 
 
 def fit_moments(data: Data, trimmings: Sequence[TrimmedMean], choice: ArrayLike = 0) -> TrimmedFit[Moments]:

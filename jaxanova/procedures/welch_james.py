@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Int
 
@@ -188,7 +187,7 @@ class WelchJames(Staged[_Fit]):
             shared: Choice = {"choice": 0, "details": {"bootstrap_error": fell_back}}
         else:
             shared = self._choice(data)
-            summaries = fit_trimmed(data, self.estimands, shared["choice"])  # type: ignore[arg-type]
+            summaries = fit_trimmed(data, self.estimands, shared["choice"], self.correction != "none")  # type: ignore[arg-type]
         return _Fit(data, summaries, shared, summaries.resample, summaries.cost)
 
     def _f_test(
@@ -208,21 +207,26 @@ class WelchJames(Staged[_Fit]):
             details=fit.shared["details"] | details,
         )
 
+    def _observed_statistic(self, groups: Summary) -> Array:
+        return welch_james.one_way([groups], self.correction)
+
     def evaluate(self, fit: _Fit, resamples: Resamples | None) -> Result:
         statistic = functools.partial(welch_james.one_way, correction=self.correction)
         observed, kept = fit.summaries.observed, fit.summaries.kept
-        t, spread = statistic([observed]), welch_james.one_way_spread(observed.variance, kept)
+        t, spread = self._observed_statistic(observed), welch_james.one_way_spread(observed.variance, kept)
         null = resamples.map(functools.partial(on_last_axis, statistic)) if resamples else None
         return self._f_test(fit, t, spread, len(kept) - 1, null, Status.ZERO_SPREAD, T=t)
 
     def evaluate_effects(self, fit: _Fit, resamples: Resamples | None, hypotheses: tuple[Array, ...]) -> Result:
         observed, kept = as_moments(fit.data, fit.summaries.observed), fit.summaries.kept
-        statistics = jax.vmap(lambda moments: [johansen(rows, moments, kept)[0] for rows in hypotheses], in_axes=-1)
+
+        def statistics(drawn: list[Summary] | Moments) -> list[Array]:
+            moments = as_moments(fit.data, drawn)
+            return [welch_james.johansen_statistics(rows, moments) for rows in hypotheses]
+
         nulls: Sequence[Array | None] = [None] * len(hypotheses)
         if resamples:
-            nulls = resamples.map(
-                lambda drawn: statistics(as_moments(fit.data, drawn)), sum(x.size for x in hypotheses)
-            )
+            nulls = resamples.map(statistics, sum(x.size for x in hypotheses))
         tests = zip(hypotheses, nulls, strict=True)
         return stack_results(
             [self._f_test(fit, *johansen(x, observed, kept), len(x), null, Status.SINGULAR) for x, null in tests]

@@ -8,9 +8,10 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxanova.estimators.trimming import Summary, TrimmedMean, trim_count
 from jaxanova.kernels.arrays import cast, drop_noise
-from jaxanova.kernels.reductions import count, running_sum
+from jaxanova.kernels.reductions import larger, smaller
 from jaxanova.kernels.rows import most
 from jaxanova.kernels.samples import Size
+from jaxanova.kernels.subjects import order_statistics, over_subjects
 from jaxanova.kernels.winsorized import winsorized_sums
 from jaxanova.numerics.groups import Sample
 from jaxanova.statistics.welch_james import Moments
@@ -29,6 +30,7 @@ def resampled_summary(
     trimmings: Sequence[TrimmedMean],
     choice: ArrayLike,
     kept: Array,
+    skewed: bool,
 ) -> Summary:
     """Summaries of all resamples under `trimmings[choice]`. The sample must be centered and scaled."""
 
@@ -36,7 +38,7 @@ def resampled_summary(
         return n - trim_count(min(shares[::2]), n) - trim_count(min(shares[1::2]), n)
 
     span = most(spanned, sample, *(share for trimming in trimmings for share in trimming.shares))
-    return winsorized_sums(_summary, sample, (trimmings, running), jnp.asarray(choice, jnp.int32), kept, span)
+    return winsorized_sums(_summary, sample, (trimmings, running), jnp.asarray(choice, jnp.int32), kept, span, skewed)
 
 
 def weighted_moments(
@@ -46,17 +48,20 @@ def weighted_moments(
 
     Columns order the subjects differently, so no weights are free of the data here.
     """
-    n = cast(size, x)
-    start, stop = (cast(end, x) for end in trimming.kept_range(Sample(x, size)))
-    order = jnp.argsort(x, axis=0)
-    running = running_sum(counts[order].reshape(len(x), -1)).reshape(*x.shape, -1)
-    ordered = jnp.take_along_axis(x, order, axis=0)[..., None]
-    low, high = (
-        jnp.take_along_axis(ordered, count(passed)[None], axis=0, mode="clip")[0]
-        for passed in (running <= start, running < stop)
-    )
-    winsorized = jnp.clip(x[..., None], low, high) - low
-    totals = (counts[:, None] * winsorized).sum(0)
-    deviations, kept = winsorized - totals / n, stop - start
-    products = ((counts[:, None] * deviations)[:, :, None] * deviations[:, None]).sum(0)
-    return Moments((low + (totals - (n - stop) * (high - low)) / kept)[None], (products / (kept * (kept - 1)))[None])
+    start, stop = trimming.kept_range(Sample(x, size))
+    low, high = order_statistics(x, counts, jnp.stack([start, stop - 1]))
+    n, kept, above = (cast(number, x) for number in (size, stop - start, size - stop))
+
+    def winsorized(row: Array, low: Array, high: Array) -> Array:
+        return smaller(larger(row[:, None], low), high) - low
+
+    def weighted(row: Array, count: Array, low: Array, high: Array) -> Array:
+        return count * winsorized(row, low, high)
+
+    def product(row: Array, count: Array, low: Array, high: Array, mean: Array) -> Array:
+        deviations = winsorized(row, low, high) - mean
+        return (count * deviations)[:, None] * deviations
+
+    totals = over_subjects(weighted, x, counts, size, low, high)
+    products = over_subjects(product, x, counts, size, low, high, totals / n)
+    return Moments((low + (totals - above * (high - low)) / kept)[None], (products * (1 / (kept * (kept - 1))))[None])

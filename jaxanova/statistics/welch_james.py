@@ -4,14 +4,16 @@ import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 from jaxanova.estimators.trimming import Summary, precision
 from jaxanova.kernels.arrays import cast, drop_noise, einsum, positive_or_one
-from jaxanova.kernels.fusion import FEW
-from jaxanova.kernels.reductions import total
-from jaxanova.numerics.linalg import whiten
+from jaxanova.kernels.fusion import FEW, reciprocal
+from jaxanova.kernels.reductions import total, weighted_sums
+from jaxanova.numerics.linalg import squared_length, whiten
 
 CORRECTIONS = ("none", "johnson", "hall")
 
@@ -27,7 +29,7 @@ class _Pool(NamedTuple):
 def _merge(a: _Pool, b: _Pool) -> _Pool:
     """Weighing each by the other's variance needs one division, and no special case for a variance of 0."""
     gap, both = a.center - b.center, a.variance + b.variance
-    inverse = 1 / jnp.where(both > 0, both, jnp.nan)
+    inverse = reciprocal(jnp.where(both > 0, both, jnp.nan))
     of_a, of_b = b.variance * inverse, a.variance * inverse
     return _Pool(of_a * a.center + of_b * b.center, of_a * a.variance, a.squares + b.squares + gap * gap * inverse)
 
@@ -77,28 +79,30 @@ def one_way_spread(variance: Float[Array, " groups"], kept: Float[Array, " group
 def f_approximation(spread: Array, df1: int) -> tuple[Array, Array]:
     """The F distribution that Johansen's T nearly follows.
 
-    Parameters
-    ----------
-    spread
-        The term A from `johansen`.
-    df1
-        The number q of rows of the hypothesis.
+        Parameters
+        ----------
+        spread
+            The term A from `johansen`.
+        df1
+            The number q of rows of the hypothesis.
 
-    Returns
-    -------
-    tuple of Array
-        The divisor c = q + 2A − 6A / (q + 2) and df2 = q (q + 2) / (3A). T / c is referred to F(q, df2).
+        Returns
+        -------
+        tuple of Array
+            The divisor c = q + 2A − 6A / (q + 2) and df2 = q (q + 2) / (3A). T / c is referred to F(q, df2).
 
-    References
-    ----------
-    - Johansen (1980), Biometrika 67, 85–92.
+        References
+        ----------
+        - Johansen (1980), Biometrika 67, 85–92.
 
-    Examples
-    --------
-    >>> import jax.numpy as jnp
-    >>> from jaxanova import statistics
-    >>> [float(value) for value in statistics.f_approximation(jnp.array(0.0625), 1)]
-    [1.0, 16.0]
+        Examples
+        --------
+        >>> import jax
+    import jax.numpy as jnp
+    import numpy as np
+        >>> from jaxanova import statistics
+        >>> [float(value) for value in statistics.f_approximation(jnp.array(0.0625), 1)]
+        [1.0, 16.0]
     """
     return df1 + 2 * spread - 6 * spread / (df1 + 2), df1 * (df1 + 2) / (3 * spread)
 
@@ -106,22 +110,24 @@ def f_approximation(spread: Array, df1: int) -> tuple[Array, Array]:
 class Moments(NamedTuple):
     """The estimates of independent cells, each with p measures, and their covariances.
 
-    Attributes
-    ----------
-    means
-        The estimates, cells × p.
-    covariance
-        That of each cell's estimates (not of its values), cells × p × p.
+        Attributes
+        ----------
+        means
+            The estimates, cells × p.
+        covariance
+            That of each cell's estimates (not of its values), cells × p × p.
 
-    Examples
-    --------
-    Two independent groups, whose estimates have a standard error of 1:
+        Examples
+        --------
+        Two independent groups, whose estimates have a standard error of 1:
 
-    >>> import jax.numpy as jnp
-    >>> from jaxanova import statistics
-    >>> moments = statistics.Moments(jnp.array([[5.0], [1.0]]), jnp.ones((2, 1, 1)))
-    >>> moments.means.shape, moments.covariance.shape
-    ((2, 1), (2, 1, 1))
+        >>> import jax
+    import jax.numpy as jnp
+    import numpy as np
+        >>> from jaxanova import statistics
+        >>> moments = statistics.Moments(jnp.array([[5.0], [1.0]]), jnp.ones((2, 1, 1)))
+        >>> moments.means.shape, moments.covariance.shape
+        ((2, 1), (2, 1, 1))
     """
 
     means: Float[Array, "cells p *batch"]
@@ -149,31 +155,33 @@ def contrast_values(rows: Float[Array, "k measures"], moments: Moments) -> tuple
 def satterthwaite(rows: Float[Array, "k measures"], moments: Moments, kept: Array) -> Float[Array, " k"]:
     """The approximate degrees of freedom of contrasts, without assuming equal variances.
 
-    Parameters
-    ----------
-    rows
-        A row per contrast, and a column per cell and measure.
-    moments
-        The cells' estimates and covariances.
-    kept
-        The number of values behind each cell's estimates, as floats.
+        Parameters
+        ----------
+        rows
+            A row per contrast, and a column per cell and measure.
+        moments
+            The cells' estimates and covariances.
+        kept
+            The number of values behind each cell's estimates, as floats.
 
-    Returns
-    -------
-    Array
-        The df of each contrast.
+        Returns
+        -------
+        Array
+            The df of each contrast.
 
-    References
-    ----------
-    - Satterthwaite (1946), Biometrics Bulletin 2, 110–114.
+        References
+        ----------
+        - Satterthwaite (1946), Biometrics Bulletin 2, 110–114.
 
-    Examples
-    --------
-    >>> import jax.numpy as jnp
-    >>> from jaxanova import statistics
-    >>> moments = statistics.Moments(jnp.array([[5.0], [1.0]]), jnp.ones((2, 1, 1)))
-    >>> statistics.satterthwaite(jnp.array([[1.0, -1.0]]), moments, jnp.array([9.0, 9.0])).tolist()
-    [16.0]
+        Examples
+        --------
+        >>> import jax
+    import jax.numpy as jnp
+    import numpy as np
+        >>> from jaxanova import statistics
+        >>> moments = statistics.Moments(jnp.array([[5.0], [1.0]]), jnp.ones((2, 1, 1)))
+        >>> statistics.satterthwaite(jnp.array([[1.0, -1.0]]), moments, jnp.array([9.0, 9.0])).tolist()
+        [16.0]
     """
     blocks = _by_cell(rows, moments)
     shares = einsum("kjp,jpq,kjq->kj", blocks, moments.covariance, blocks)
@@ -183,32 +191,34 @@ def satterthwaite(rows: Float[Array, "k measures"], moments: Moments, kept: Arra
 def johansen(hypothesis: Float[Array, "df measures"], moments: Moments, kept: Array) -> tuple[Array, Array]:
     """The Welch–James statistic T = (Rμ)ᵀ (RΣRᵀ)⁻¹ Rμ for the hypothesis Rμ = 0.
 
-    Parameters
-    ----------
-    hypothesis
-        R, of full row rank, with a column per cell and measure.
-    moments
-        μ and the diagonal blocks of Σ.
-    kept
-        The number of values behind each cell's estimates, as floats.
+        Parameters
+        ----------
+        hypothesis
+            R, of full row rank, with a column per cell and measure.
+        moments
+            μ and the diagonal blocks of Σ.
+        kept
+            The number of values behind each cell's estimates, as floats.
 
-    Returns
-    -------
-    tuple of Array
-        T, and the term A that `f_approximation` needs. Both are NaN if RΣRᵀ is singular.
+        Returns
+        -------
+        tuple of Array
+            T, and the term A that `f_approximation` needs. Both are NaN if RΣRᵀ is singular.
 
-    References
-    ----------
-    - Johansen (1980), Biometrika 67, 85–92.
+        References
+        ----------
+        - Johansen (1980), Biometrika 67, 85–92.
 
-    Examples
-    --------
-    >>> import jax.numpy as jnp
-    >>> from jaxanova import statistics
-    >>> moments = statistics.Moments(jnp.array([[5.0], [1.0]]), jnp.ones((2, 1, 1)))
-    >>> t, a = statistics.johansen(jnp.array([[1.0, -1.0]]), moments, jnp.array([9.0, 9.0]))
-    >>> print(f"{t:.1f} {a:.4f}")
-    8.0 0.0625
+        Examples
+        --------
+        >>> import jax
+    import jax.numpy as jnp
+    import numpy as np
+        >>> from jaxanova import statistics
+        >>> moments = statistics.Moments(jnp.array([[5.0], [1.0]]), jnp.ones((2, 1, 1)))
+        >>> t, a = statistics.johansen(jnp.array([[1.0, -1.0]]), moments, jnp.array([9.0, 9.0]))
+        >>> print(f"{t:.1f} {a:.4f}")
+        8.0 0.0625
     """
     blocks = _by_cell(hypothesis, moments)
     estimate, variance = contrast_values(hypothesis, moments)
@@ -218,3 +228,16 @@ def johansen(hypothesis: Float[Array, "df measures"], moments: Moments, kept: Ar
     products = einsum("jpq,kjq,kjr->jpr", moments.covariance, whitened, whitened)
     traces = einsum("jpq,jqp->j", products, products) + einsum("jpp->j", products) ** 2
     return (whiten(covariance, estimate[:, None]) ** 2).sum(), (traces / (kept - 1)).sum() / 2
+
+
+def johansen_statistics(hypothesis: Float[Array, "df measures"], moments: Moments) -> Float[Array, " resamples"]:
+    """`johansen`'s T for moments with the resamples last."""
+    if len(hypothesis) > FEW:
+        return jax.vmap(lambda own: johansen(hypothesis, own, own.means[:, 0])[0], in_axes=-1)(moments)
+    blocks, (first, second) = _by_cell(hypothesis, moments), np.tril_indices(len(hypothesis))
+    entries = iter(weighted_sums(blocks[first, :, :, None] * blocks[second, :, None], moments.covariance))
+    lower = [[next(entries) for _ in range(k + 1)] for k in range(len(hypothesis))]
+    if (p := blocks.shape[-1]) > 1:
+        magnitudes = weighted_sums(blocks[..., None] ** 2 * jnp.eye(p, dtype=blocks.dtype), moments.covariance)
+        lower = [[*row[:-1], drop_noise(row[-1], own, 16)] for row, own in zip(lower, magnitudes, strict=True)]
+    return squared_length(lower, list(weighted_sums(blocks, moments.means)))
