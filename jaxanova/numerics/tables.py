@@ -6,7 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Real
 
-from jaxanova.kernels.arrays import cast, take
+from jaxanova.kernels.arrays import cast, positions, take
+from jaxanova.kernels.fusion import on_tpu
 
 Table = Float[np.ndarray, "coefficients pieces"]
 
@@ -19,7 +20,15 @@ def fit(function: Callable[[np.ndarray], np.ndarray], edges: Float[np.ndarray, "
 
 def evaluate(table: Table, piece: Real[Array, "..."], offset: Float[Array, "..."]) -> Float[Array, "..."]:
     """`piece` is a whole number of any dtype, and `offset` runs from −½ to ½ across it."""
-    value, *lower = (take(cast(row, offset), piece.astype(jnp.int32)) for row in table)
+
+    def by_gathering(piece: Array) -> list[Array]:
+        return [take(cast(row, offset), piece) for row in table]
+
+    def by_comparing(piece: Array) -> list[Array]:
+        rows = cast(table, offset).reshape(*table.shape, *(1,) * piece.ndim)
+        return list(jnp.where(positions(rows[0]) == piece, rows, 0).sum(1))
+
+    value, *lower = on_tpu(by_comparing, by_gathering, piece.astype(jnp.int32))
     for coefficient in lower:
         value = value * offset + coefficient
     return value
