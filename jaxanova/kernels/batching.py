@@ -10,12 +10,14 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int, PyTree
 
+from jaxanova.kernels.arrays import take
 from jaxanova.kernels.fusion import FEW, differentiated_as, on_cpu, stored
 
 T = TypeVar("T")
 
 # Fewer data sets than this do not fill a CPU's vectors.
 _FEWEST_DATA_SETS = 8
+_BLOCK, _BLOCK_WITH_OWN_PLANS = 64, 4
 
 
 def one_at_a_time(fn: Callable[..., T], *operands: PyTree) -> T:
@@ -29,6 +31,35 @@ def one_at_a_time(fn: Callable[..., T], *operands: PyTree) -> T:
         return fn(*eqx.combine(arrays, fixed))
 
     return on_cpu(differentiated_as(call, jax.custom_batching.sequential_vmap(call)), call, arrays)
+
+
+def in_blocks(fn: Callable[..., T], most: int, data: PyTree, *plan: PyTree) -> T:
+    """`fn(data, *plan)`. Under a wide `vmap` a CPU loops over blocks of data sets, whose resamples stay in its cache.
+
+    A block holds at most `most`. `fn` must not close over traced values.
+    """
+    arrays, fixed = eqx.partition((data, *plan), eqx.is_array)
+    each = jax.jit(lambda *arrays: fn(*eqx.combine(arrays, fixed)))
+    call = jax.custom_batching.custom_vmap(each)
+
+    @call.def_vmap
+    def rule(size: int, batched: PyTree, *arrays: PyTree) -> tuple[T, PyTree]:
+        axes = jax.tree.map(lambda mapped: 0 if mapped else None, tuple(batched))
+        block = min(_BLOCK_WITH_OWN_PLANS if any(jax.tree.leaves(batched[1:])) else _BLOCK, most)
+        at_once = jax.vmap(each, axes)
+
+        def by_blocks(*arrays: PyTree) -> T:
+            def of_rows(rows: Array) -> T:
+                return at_once(*jax.tree.map(lambda x, mapped: take(x, rows) if mapped else x, arrays, tuple(batched)))
+
+            # The last block is filled with copies of the last data set.
+            blocks = lax.map(of_rows, jnp.arange(size + -size % block, dtype=jnp.int32).reshape(-1, block))
+            return jax.tree.map(lambda x: lax.collapse(x, 0, 2)[:size], blocks)
+
+        outputs = on_cpu(by_blocks, at_once, *arrays) if size > 2 * block else at_once(*arrays)
+        return outputs, jax.tree.map(lambda _: True, outputs)
+
+    return differentiated_as(each, call)(*arrays)
 
 
 def across_data_sets(

@@ -15,6 +15,7 @@ from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 from jaxanova.errors import InputError, check_whole
 from jaxanova.estimators.quantiles import Median
 from jaxanova.kernels.arrays import as_float
+from jaxanova.kernels.batching import in_blocks
 from jaxanova.numerics.cells import PaddedCells
 from jaxanova.numerics.groups import Groups
 from jaxanova.numerics.settings import Module, one_of, option
@@ -33,6 +34,7 @@ from jaxanova.procedures.results import Comparisons, Faults, Result, stack_resul
 from jaxanova.procedures.wording import Described
 from jaxanova.resampling.pvalues import RULES, doubled
 from jaxanova.runtime import programs
+from jaxanova.runtime.keys import holds_user_code
 from jaxanova.statistics.contrasts import all_pairs
 
 T = TypeVar("T")
@@ -450,10 +452,17 @@ def finished(procedure: Procedure, outcome: Result | Comparisons) -> Result | Co
     return outcome
 
 
-@programs.jit
-def _computed(procedure: Procedure, question: Question, data: Unsorted, key: Any) -> Any:
+def _compute(data: Unsorted, procedure: Procedure, question: Question, key: Any) -> Any:
     data, question = prepared(data, question)
     return finished(procedure, question.compute(procedure, data, key))
+
+
+@programs.jit
+def _computed(procedure: Procedure, question: Question, data: Unsorted, key: Any) -> Any:
+    # A user's code may close over traced values.
+    if procedure.resamples and not holds_user_code(procedure):
+        return in_blocks(_compute, procedure.cpu_batch, data, procedure, question, key)
+    return _compute(data, procedure, question, key)
 
 
 def data_faults(data: Data, fewest: int = 2) -> Faults:

@@ -228,3 +228,22 @@ def test_long_groups_in_batches_take_other_routes_to_the_same_values(method, mon
             abs(plain.mann_whitney_terms(pair, 0.5)[0]) for pair in (groups, *zip(*resamples, strict=True))
         )
     close(result.null / result.statistic, np.array(null) / statistic, rtol=1e-7, atol=1e-9)
+
+
+@pytest.mark.parametrize(("data_sets", "key_axis"), [(130, None), (10, 0)])
+def test_a_wide_vmap_runs_in_blocks_with_the_same_results(data_sets, key_axis):
+    test, rng = ja.procedure("WJJB10", n_resamples=19), np.random.default_rng(7)
+    groups, keys = list(rng.exponential(size=(2, data_sets, 10))), jax.random.split(KEY, data_sets)
+    many = jax.jit(jax.vmap(lambda x, key: test(x, key=key), (0, key_axis)))
+    results = many(groups, KEY if key_axis is None else keys)
+    for row in (0, data_sets // 2, data_sets - 1):
+        alone = test([x[row] for x in groups], key=KEY if key_axis is None else keys[row])
+        close(results.statistic[row], alone.statistic)
+        assert results.pvalue[row] == alone.pvalue
+
+
+def test_the_working_memory_of_a_vmap_does_not_hold_every_resample():
+    test, data_sets = ja.procedure("WJB20", n_resamples=B), 20_000
+    many = jax.jit(jax.vmap(lambda x: test(list(x), key=KEY).pvalue))
+    program = many.lower(jax.ShapeDtypeStruct((data_sets, 2, 10), float)).compile()
+    assert program.memory_analysis().temp_size_in_bytes < data_sets * B * 8 / 4
