@@ -30,6 +30,8 @@ FAMILIES: dict[str, tuple[dict[str, Any], int]] = {
     "MOMH": (_ONE_WAY, 8192),
     "smooth-trimmed": (_ONE_WAY, 8192),
     "adaptive-rank": (_ONE_WAY, 32_768),
+    "brunner-munzel": (_ONE_WAY, 32_768),
+    "rank-ats": (_MIXED, 32_768),
     "centered-mann-whitney": (_ONE_WAY, 1024),
     "games-howell": (_ONE_WAY, 8192),
     "fligner-killeen": (_ONE_WAY, 32_768),
