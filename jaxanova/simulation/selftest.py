@@ -19,6 +19,7 @@ _ALPHAS = [0.01, 0.05, 0.2, 0.5]
 # Devices round differently, which may move a p-value across alpha in this share of the replications.
 _ROUNDING = {"float64": 0.0, "float32": 0.002}
 _ONE_WAY = {"design": {"sizes": [[10, 15, 20, 25]], "distribution": [{"name": "g-and-h", "g": 0.5}]}}
+_TWO_GROUPS = {"design": {"sizes": [[15, 20]]}}
 _MIXED = {"design": {"sizes": [[15, 20]], "correlation": [0.5]}, "within": {"time": 3}, "center": "none"}
 _WITHIN = _MIXED | {"design": {"sizes": [[20]], "correlation": [0.5]}}
 # A method of each family, with a design and as many replications as a CPU runs in a second or two.
@@ -30,7 +31,7 @@ FAMILIES: dict[str, tuple[dict[str, Any], int]] = {
     "MOMH": (_ONE_WAY, 8192),
     "smooth-trimmed": (_ONE_WAY, 8192),
     "adaptive-rank": (_ONE_WAY, 32_768),
-    "brunner-munzel": (_ONE_WAY, 32_768),
+    "brunner-munzel": (_TWO_GROUPS, 32_768),
     "rank-ats": (_MIXED, 32_768),
     "centered-mann-whitney": (_ONE_WAY, 1024),
     "games-howell": (_ONE_WAY, 8192),
