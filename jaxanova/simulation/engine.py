@@ -223,6 +223,19 @@ def simulate(
     stop_early
         Whether a costly test stops resampling a data set once it cannot reject at any of the
         study's alphas. It changes no result; turn it off to time whole tests.
+
+    Returns
+    -------
+    Report
+        A record per condition, method, effect and alpha, with the rejection `rate`, its Monte Carlo error `mcse`, and
+        the further measures of the study's verb.
+
+    Examples
+    --------
+    >>> import jaxanova as ja
+    >>> study = ja.Study(methods=["classic-f"], design={"sizes": [[10, 20]], "scales": [[1, 1], [3, 1]]})
+    >>> [(record["scales"], round(record["rate"], 2)) for record in ja.simulate(study).to_records()]
+    [([1.0, 1.0], 0.06), ([3.0, 1.0], 0.15)]
     """
     study = as_study(study)
     if chunk_size is not None:
@@ -242,7 +255,25 @@ def simulate(
 
 @checks_arguments
 def load_results(path: str | os.PathLike[str]) -> Report:
-    """The report of a results folder. An unfinished study gives what it has so far, with a warning."""
+    """Open the results that `simulate` stored.
+
+    Parameters
+    ----------
+    path
+        The folder that was its `out`.
+
+    Returns
+    -------
+    Report
+        That of `simulate`. An unfinished study gives what it has so far, with a warning.
+
+    Examples
+    --------
+    >>> import jaxanova as ja
+    >>> study = ja.Study(methods=["classic-f"], design={"sizes": [[10, 20]], "scales": [[1, 1], [3, 1]]})
+    >>> ja.simulate(study, out="results").to_records() == ja.load_results("results").to_records()
+    True
+    """
     folder = Folder(path)
     manifest = folder.manifest()
     ledgers = _ledgers(manifest, folder)
