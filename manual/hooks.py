@@ -42,7 +42,7 @@ def _gallery() -> dict[str, str | bytes]:
         title = markdown.partition("\n")[0].removeprefix("# ")
         cover = "".join(f"![]({name})" for name in list(pictures)[:1])
         cards.append(f"- [**{title}** {cover}]({path.stem}.md)")
-    contents["index.md"] = "\n".join(["# Notebooks\n", '<div class="grid cards" markdown>\n', *cards, "\n</div>"])
+    contents["index.md"] = "\n".join(["# Gallery\n", '<div class="grid cards" markdown>\n', *cards, "\n</div>"])
     return {f"notebooks/{name}": content for name, content in contents.items()}
 
 

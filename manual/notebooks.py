@@ -34,10 +34,14 @@ def _tidy(cell: Any) -> None:
 def refresh(path: Path) -> None:
     import nbclient
     import nbformat
+    from traitlets.config import Config
 
     notebook = nbformat.read(path, as_version=4)
     with tempfile.TemporaryDirectory() as folder:
-        nbclient.execute(notebook, cwd=folder, record_timing=False, coalesce_streams=True, store_widget_state=False)
+        no_port = Config({"KernelManager": {"transport": "ipc", "ip": f"{folder}/kernel"}})
+        nbclient.execute(
+            notebook, cwd=folder, config=no_port, record_timing=False, coalesce_streams=True, store_widget_state=False
+        )
     notebook.metadata.language_info = {"name": "python"}
     for cell in notebook.cells:
         if cell.cell_type == "code":

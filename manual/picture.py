@@ -20,8 +20,8 @@ def _analysis(ax: Axes, records: list[dict[str, Any]]) -> None:
         ax.plot([pair["ci_low"], pair["ci_high"]], [place, place], color=color)
         ax.plot(pair["estimate"], place, "o", color=color)
     ax.axvline(0, color=GRAY, linewidth=1)
-    ax.set_yticks(range(len(records)), [f"{pair['a']} −\n{pair['b']}" for pair in records])
-    ax.set(xlabel="difference of trimmed means, 95% intervals", ylim=(len(records) - 0.5, -0.5))
+    ax.set_yticks(range(len(records)), [f"{pair['a']} − {pair['b']}" for pair in records])
+    ax.set(xlabel="days survived, with 95% intervals", ylim=(len(records) - 0.5, -0.5))
     ax.set_title("An analysis", loc="left", weight="bold")
 
 
