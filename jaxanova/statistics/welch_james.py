@@ -79,30 +79,28 @@ def one_way_spread(variance: Float[Array, " groups"], kept: Float[Array, " group
 def f_approximation(spread: Array, df1: int) -> tuple[Array, Array]:
     """The F distribution that Johansen's T nearly follows.
 
-        Parameters
-        ----------
-        spread
-            The term A from `johansen`.
-        df1
-            The number q of rows of the hypothesis.
+    Parameters
+    ----------
+    spread
+        The term A from `johansen`.
+    df1
+        The number q of rows of the hypothesis.
 
-        Returns
-        -------
-        tuple of Array
-            The divisor c = q + 2A − 6A / (q + 2) and df2 = q (q + 2) / (3A). T / c is referred to F(q, df2).
+    Returns
+    -------
+    tuple of Array
+        The divisor c = q + 2A − 6A / (q + 2) and df2 = q (q + 2) / (3A). T / c is referred to F(q, df2).
 
-        References
-        ----------
-        - Johansen (1980), Biometrika 67, 85–92.
+    References
+    ----------
+    - Johansen (1980), Biometrika 67, 85–92.
 
-        Examples
-        --------
-        >>> import jax
-    import jax.numpy as jnp
-    import numpy as np
-        >>> from jaxanova import statistics
-        >>> [float(value) for value in statistics.f_approximation(jnp.array(0.0625), 1)]
-        [1.0, 16.0]
+    Examples
+    --------
+    >>> import jax.numpy as jnp
+    >>> from jaxanova import statistics
+    >>> [float(value) for value in statistics.f_approximation(jnp.array(0.0625), 1)]
+    [1.0, 16.0]
     """
     return df1 + 2 * spread - 6 * spread / (df1 + 2), df1 * (df1 + 2) / (3 * spread)
 
@@ -110,24 +108,22 @@ def f_approximation(spread: Array, df1: int) -> tuple[Array, Array]:
 class Moments(NamedTuple):
     """The estimates of independent cells, each with p measures, and their covariances.
 
-        Attributes
-        ----------
-        means
-            The estimates, cells × p.
-        covariance
-            That of each cell's estimates (not of its values), cells × p × p.
+    Attributes
+    ----------
+    means
+        The estimates, cells × p.
+    covariance
+        That of each cell's estimates (not of its values), cells × p × p.
 
-        Examples
-        --------
-        Two independent groups, whose estimates have a standard error of 1:
+    Examples
+    --------
+    Two independent groups, whose estimates have a standard error of 1:
 
-        >>> import jax
-    import jax.numpy as jnp
-    import numpy as np
-        >>> from jaxanova import statistics
-        >>> moments = statistics.Moments(jnp.array([[5.0], [1.0]]), jnp.ones((2, 1, 1)))
-        >>> moments.means.shape, moments.covariance.shape
-        ((2, 1), (2, 1, 1))
+    >>> import jax.numpy as jnp
+    >>> from jaxanova import statistics
+    >>> moments = statistics.Moments(jnp.array([[5.0], [1.0]]), jnp.ones((2, 1, 1)))
+    >>> moments.means.shape, moments.covariance.shape
+    ((2, 1), (2, 1, 1))
     """
 
     means: Float[Array, "cells p *batch"]
@@ -155,33 +151,31 @@ def contrast_values(rows: Float[Array, "k measures"], moments: Moments) -> tuple
 def satterthwaite(rows: Float[Array, "k measures"], moments: Moments, kept: Array) -> Float[Array, " k"]:
     """The approximate degrees of freedom of contrasts, without assuming equal variances.
 
-        Parameters
-        ----------
-        rows
-            A row per contrast, and a column per cell and measure.
-        moments
-            The cells' estimates and covariances.
-        kept
-            The number of values behind each cell's estimates, as floats.
+    Parameters
+    ----------
+    rows
+        A row per contrast, and a column per cell and measure.
+    moments
+        The cells' estimates and covariances.
+    kept
+        The number of values behind each cell's estimates, as floats.
 
-        Returns
-        -------
-        Array
-            The df of each contrast.
+    Returns
+    -------
+    Array
+        The df of each contrast.
 
-        References
-        ----------
-        - Satterthwaite (1946), Biometrics Bulletin 2, 110–114.
+    References
+    ----------
+    - Satterthwaite (1946), Biometrics Bulletin 2, 110–114.
 
-        Examples
-        --------
-        >>> import jax
-    import jax.numpy as jnp
-    import numpy as np
-        >>> from jaxanova import statistics
-        >>> moments = statistics.Moments(jnp.array([[5.0], [1.0]]), jnp.ones((2, 1, 1)))
-        >>> statistics.satterthwaite(jnp.array([[1.0, -1.0]]), moments, jnp.array([9.0, 9.0])).tolist()
-        [16.0]
+    Examples
+    --------
+    >>> import jax.numpy as jnp
+    >>> from jaxanova import statistics
+    >>> moments = statistics.Moments(jnp.array([[5.0], [1.0]]), jnp.ones((2, 1, 1)))
+    >>> statistics.satterthwaite(jnp.array([[1.0, -1.0]]), moments, jnp.array([9.0, 9.0])).tolist()
+    [16.0]
     """
     blocks = _by_cell(rows, moments)
     shares = einsum("kjp,jpq,kjq->kj", blocks, moments.covariance, blocks)
@@ -191,34 +185,32 @@ def satterthwaite(rows: Float[Array, "k measures"], moments: Moments, kept: Arra
 def johansen(hypothesis: Float[Array, "df measures"], moments: Moments, kept: Array) -> tuple[Array, Array]:
     """The Welch–James statistic T = (Rμ)ᵀ (RΣRᵀ)⁻¹ Rμ for the hypothesis Rμ = 0.
 
-        Parameters
-        ----------
-        hypothesis
-            R, of full row rank, with a column per cell and measure.
-        moments
-            μ and the diagonal blocks of Σ.
-        kept
-            The number of values behind each cell's estimates, as floats.
+    Parameters
+    ----------
+    hypothesis
+        R, of full row rank, with a column per cell and measure.
+    moments
+        μ and the diagonal blocks of Σ.
+    kept
+        The number of values behind each cell's estimates, as floats.
 
-        Returns
-        -------
-        tuple of Array
-            T, and the term A that `f_approximation` needs. Both are NaN if RΣRᵀ is singular.
+    Returns
+    -------
+    tuple of Array
+        T, and the term A that `f_approximation` needs. Both are NaN if RΣRᵀ is singular.
 
-        References
-        ----------
-        - Johansen (1980), Biometrika 67, 85–92.
+    References
+    ----------
+    - Johansen (1980), Biometrika 67, 85–92.
 
-        Examples
-        --------
-        >>> import jax
-    import jax.numpy as jnp
-    import numpy as np
-        >>> from jaxanova import statistics
-        >>> moments = statistics.Moments(jnp.array([[5.0], [1.0]]), jnp.ones((2, 1, 1)))
-        >>> t, a = statistics.johansen(jnp.array([[1.0, -1.0]]), moments, jnp.array([9.0, 9.0]))
-        >>> print(f"{t:.1f} {a:.4f}")
-        8.0 0.0625
+    Examples
+    --------
+    >>> import jax.numpy as jnp
+    >>> from jaxanova import statistics
+    >>> moments = statistics.Moments(jnp.array([[5.0], [1.0]]), jnp.ones((2, 1, 1)))
+    >>> t, a = statistics.johansen(jnp.array([[1.0, -1.0]]), moments, jnp.array([9.0, 9.0]))
+    >>> print(f"{t:.1f} {a:.4f}")
+    8.0 0.0625
     """
     blocks = _by_cell(hypothesis, moments)
     estimate, variance = contrast_values(hypothesis, moments)
