@@ -10,6 +10,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, ArrayLike, Bool
 
+from jaxanova.runtime.devices import cpu_only
+
 try:
     from jax.experimental.xla_metadata import set_xla_metadata
 except ImportError:
@@ -30,11 +32,16 @@ _barrier = jax.jit(lax.optimization_barrier)
 
 def on_cpu(fast: Callable[..., T], elsewhere: Callable[..., T], *operands: Any) -> T:
     """`fast` holds a trick that would slow an accelerator."""
+    if cpu_only.value:
+        # Tracing the other form too would take about a fifth longer.
+        return fast(*jax.tree.map(jnp.asarray, operands))
     return lax.platform_dependent(*operands, cpu=fast, default=elsewhere)
 
 
 def on_tpu(fast: Callable[..., T], elsewhere: Callable[..., T], *operands: Any) -> T:
     """`fast` avoids picking single values from an array, which a TPU does one at a time."""
+    if cpu_only.value:
+        return elsewhere(*jax.tree.map(jnp.asarray, operands))
     return lax.platform_dependent(*operands, tpu=fast, default=elsewhere)
 
 

@@ -36,6 +36,9 @@ _ONE_CORE = {
 _SHORT_WORK = 2e6
 _CONTROL_GROUPS = Path("/sys/fs/cgroup")
 
+# True while a program is traced that only a CPU will run. JAX's caches tell such traces from others.
+cpu_only = jax.make_user_context(False)
+
 
 def widest_dtype(platform: str | None = None) -> np.dtype:
     return np.dtype(np.float64 if (platform or jax.default_backend()) in ("cpu", "gpu", "cuda") else np.float32)

@@ -25,7 +25,7 @@ import numpy as np
 import scipy
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jaxanova.runtime import cache, user_code
+from jaxanova.runtime import cache, devices, user_code
 from jaxanova.runtime.devices import compiler_options, precision
 from jaxanova.runtime.keys import Key, key_of, source_digest
 from jaxanova.runtime.memo import Memo
@@ -102,7 +102,7 @@ def trace(
         specs = (rows,) * count + (PartitionSpec(),) * (len(arrays) - count)
         sharded = jax.shard_map(whole_program, mesh=mesh, in_specs=specs, out_specs=rows, check_vma=False)
         jitted = jax.jit(sharded, in_shardings=tuple(NamedSharding(mesh, spec) for spec in specs))
-    with user_code.tracing():
+    with user_code.tracing(), devices.cpu_only(not device and not devices.is_accelerator()):
         return Traced(jitted.trace(*arrays), outlines[0])
 
 
