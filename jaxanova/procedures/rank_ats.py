@@ -88,7 +88,7 @@ class RankAts(Procedure):
     >>> import jaxanova as ja
     >>> found = ja.procedures.RankAts()([[1, 2, 2, 3], [2, 3, 4, 4], [3, 5, 5, 4]])
     >>> [round(float(effect), 2) for effect in found.details["relative_effects"]]
-    [0.22, 0.52, 0.76]
+    [0.23, 0.52, 0.75]
     """
 
     hypothesis: str | None = one_of(None, "H0p", "H0F")
