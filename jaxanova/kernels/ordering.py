@@ -90,13 +90,17 @@ def _fold_batch_into_columns(batch: int, _: object, x: Array) -> tuple[Array, bo
     return jnp.moveaxis(ordered.reshape(x.shape[1], batch, -1), 1, 0), True
 
 
+def _ranks(x: Shaped[Array, "n ..."]) -> Int[Array, "n ..."]:
+    """From 0, by comparing all pairs. Ties go by position."""
+    index = positions(x)
+    return count((x[:, None] < x) | ((x[:, None] == x) & (index[:, None] < index)))
+
+
 def _permuted_into_order(x: Shaped[Array, "n batch"]) -> Shaped[Array, "n batch"]:
     """The sort that derivatives follow. For short columns, comparing all pairs beats sorting with indices."""
     if len(x) > FUSED_LENGTH:
         return lax.sort(x, dimension=0)
-    index = positions(x)
-    ranks = stored(count((x[:, None] < x) | ((x[:, None] == x) & (index[:, None] < index))))
-    return jnp.where(ranks[:, None] == index, x[:, None], 0).sum(0, dtype=x.dtype)
+    return jnp.where(stored(_ranks(x))[:, None] == positions(x), x[:, None], 0).sum(0, dtype=x.dtype)
 
 
 @jax.jit
@@ -186,7 +190,13 @@ def rank_span(values: Array, valid: Array, slack: Array | None = None) -> tuple[
 
 def smallest(values: Shaped[Array, "n ..."], how_many: int) -> Bool[Array, "n ..."]:
     """Mark the smallest values along the first axis. Ties go to the lower index."""
-    values, index = stored(values), positions(values)
-    limit = of_order_statistics(lambda ordered: ordered[how_many - 1], values)
-    priority = jnp.where(values < limit, -1, jnp.where(values == limit, index, len(values)))
-    return priority <= of_order_statistics(lambda ordered: ordered[how_many - 1], priority)
+
+    def by_limit(values: Array) -> Array:
+        values, index = stored(values), positions(values)
+        limit = of_order_statistics(lambda ordered: ordered[how_many - 1], values)
+        priority = jnp.where(values < limit, -1, jnp.where(values == limit, index, len(values)))
+        return priority <= of_order_statistics(lambda ordered: ordered[how_many - 1], priority)
+
+    # An accelerator compares all pairs in one kernel, where it would sort twice.
+    by_ranks = by_limit if len(values) > COMPARE_LENGTH // 2 else lambda values: _ranks(values) < how_many
+    return on_cpu(by_limit, by_ranks, lax.stop_gradient(values))

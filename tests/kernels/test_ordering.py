@@ -99,3 +99,9 @@ def test_a_huge_group_does_not_pad_the_small_ones():
     groups = Groups.from_host([np.zeros(n) for n in (8, 100_000, 30, 12)])
     assert sum(stack.size for stack in groups.stacks) < 115_000
     assert np.asarray(groups.map(lambda sample: sample.size)).tolist() == [8, 100_000, 30, 12]
+
+
+def test_an_accelerator_marks_the_same_smallest_values(monkeypatch):
+    monkeypatch.setattr(ordering, "on_cpu", lambda _, elsewhere, *operands: elsewhere(*operands))
+    x = np.random.default_rng(0).choice([-np.inf, -1.5, 0, 2, 7, np.inf], (11, 100))
+    assert (jax.jit(lambda x: ordering.smallest(x, 4))(x) == (stats.rankdata(x, "ordinal", axis=0) <= 4)).all()
