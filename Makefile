@@ -40,7 +40,7 @@ atlas: .venv/.user
 # Needs Linux and about 5 GB, but no device. It runs without a network, which libtpu would otherwise try.
 accelerators: .venv-compilers/bin/jaxanova
 	for target in tpu-v5e a100; do \
-		TPU_SKIP_MDS_QUERY=1 JAX_PLATFORMS=cpu unshare -rn .venv-compilers/bin/python -m benchmarks.accelerators $$target || exit; \
+		TPU_SKIP_MDS_QUERY=1 JAX_PLATFORMS=cpu unshare -rn .venv-compilers/bin/python -m benchmarks.accelerators $$target --write || exit; \
 	done
 
 .venv-compilers/bin/jaxanova: pyproject.toml

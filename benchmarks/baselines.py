@@ -24,6 +24,72 @@ def _middle(ordered: np.ndarray) -> np.ndarray:
     return (ordered[..., (n - 1) // 2, None] + ordered[..., n // 2, None]) / 2
 
 
+def _skewed_summary(ordered: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The 10% trimmed mean, its squared standard error, and the Winsorized third moment over the squared second."""
+    n = ordered.shape[-1]
+    g = n // 10
+    h = n - 2 * g
+    deviations = np.clip(ordered, ordered[..., g, None], ordered[..., n - g - 1, None])
+    deviations -= deviations.mean(-1, keepdims=True)
+    squares = deviations * deviations
+    variance, third = squares.sum(-1) / (h - 1), np.einsum("...i,...i->...", squares, deviations) / h
+    return ordered[..., g : n - g].mean(-1), variance / h, third / (variance * variance)
+
+
+def johnson(data: Data) -> np.ndarray:
+    """WJJB10. The observed statistics are found for all data sets at once."""
+
+    def statistic(groups: list[tuple[np.ndarray, ...]]) -> np.ndarray:
+        mean, variance, skew = map(np.array, zip(*groups, strict=True))
+        u = mean - (mean / variance).sum(0) / (1 / variance).sum(0)
+        return ((u + skew * (variance / 6 + u * u / 3)) ** 2 / variance).sum(0)
+
+    def test(observed: float, *groups: np.ndarray) -> tuple[float, np.ndarray]:
+        drawn = (x[RNG.integers(0, len(x), (599, len(x)))] for x in groups)
+        return observed, statistic([_skewed_summary(np.sort(x)) for x in drawn])
+
+    summaries = [_skewed_summary(x) for x in data]
+    with np.errstate(all="ignore"):
+        return _each(
+            test, [statistic(summaries), *(x - own[0][:, None] for x, own in zip(data, summaries, strict=True))]
+        )
+
+
+def mixed(data: Data) -> np.ndarray:
+    """WJB10 for two groups × three measures. It tests all three effects, and returns the first one's p-values."""
+    between, within = np.array([[1.0, -1]]), np.array([[1.0, -1, 0], [1, 0, -1]])
+    hypotheses = [np.kron(between, np.ones((1, 3))), np.kron(np.ones((1, 2)), within), np.kron(between, within)]
+
+    def moments(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """From resamples × measures × subjects."""
+        n, ordered = x.shape[-1], np.sort(x)
+        g = n // 10
+        h = n - 2 * g
+        deviations = np.clip(x, ordered[..., g, None], ordered[..., n - g - 1, None])
+        deviations -= deviations.mean(-1, keepdims=True)
+        return ordered[..., g : n - g].mean(-1), deviations @ deviations.swapaxes(1, 2) / (h * (h - 1))
+
+    def test(*cells: np.ndarray) -> list[float]:
+        """The first resample is the sample itself."""
+        rows = [np.vstack([np.arange(len(x)), RNG.integers(0, len(x), (599, len(x)))]) for x in cells]
+        drawn = (np.take(x.T, own, axis=1).swapaxes(0, 1) for x, own in zip(cells, rows, strict=True))
+        means, covariances = map(np.hstack, zip(*map(moments, drawn), strict=True))
+        means[1:] -= means[0]
+        pvalues = []
+        for matrix in hypotheses:
+            weights = np.vstack([np.kron(block, block).T for block in np.hsplit(matrix, 2)])
+            estimate, covariance = means @ matrix.T, covariances.reshape(600, -1) @ weights
+            if len(matrix) == 1:
+                t = estimate[:, 0] ** 2 / covariance[:, 0]
+            else:
+                (x, y), (a, b, _, c) = estimate.T, covariance.T
+                t = (c * x * x - 2 * b * x * y + a * y * y) / (a * c - b * b)
+            pvalues.append(np.mean(t >= t[0]))
+        return pvalues
+
+    return np.array([test(*cells)[0] for cells in zip(*data, strict=True)])
+
+
 def _interpolated(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     n = x.shape[-1]
     g = int(0.15 * n + 1e-9) + 1

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 import jaxanova as ja
@@ -32,7 +33,7 @@ def study(methods: Any, sizes: tuple[int, ...], resamples: int | None, replicati
 def draw(sizes: tuple[int, ...], replications: int, conditions: int = 0) -> yardstick.Data:
     rng = np.random.default_rng(0)
     if conditions:
-        return [rng.normal(size=(replications, sizes[0], conditions))]
+        return [rng.normal(size=(replications, n, conditions)) for n in sizes]
     return [np.sort(rng.normal(size=(replications, n)), axis=1) for n in sizes]
 
 
@@ -55,7 +56,9 @@ def compare(workload: str, own: ja.Study, others: list[Baseline]) -> Iterator[Ro
         (functools.partial(other.run, draw(sizes, other.replications, conditions)), other.replications)
         for other in others
     ]
-    (ours, *theirs), (report, *pvalues), compiling = race([(lambda: ja.simulate(own), own.replications), *runners])
+    # The baselines draw every resample, so we do too.
+    simulate = functools.partial(ja.simulate, own, stop_early=False)
+    (ours, *theirs), (report, *pvalues), compiling = race([(simulate, own.replications), *runners])
     for other, micros, p in zip(others, theirs, pvalues, strict=True):
         rates = (
             f"{report.to_records()[0]['rate']:.3f}, {np.mean(p <= 0.05):.3f}"
@@ -100,6 +103,29 @@ def welch_james() -> Iterator[Row]:
     many = functools.partial(ja.anova_many, y, labels, method="WJB20", n_resamples=599)
     (ours, theirs), _, compiling = race([(many, len(y)), (functools.partial(numpy.run, draw(UNEQUAL, 256)), 256)])
     yield row("anova_many, 20,000 outcomes", "NumPy", ours, theirs, 20) | {"compile s": round(compiling, 1)}
+
+
+def defaults() -> Iterator[Row]:
+    """The tests that `auto` runs, in a study and under a user's own transformations."""
+    numpy = Baseline("NumPy", baselines.johnson, 256, 60)
+    yield from compare("WJJB10", study(["WJJB10"], UNEQUAL, 599, 32_768), [numpy])
+    yield from under_own_vmap("WJJB10", 4096, numpy._replace(target=20))
+    mixed = study(["WJB10"], (15, 20), 599, 8320, within={"condition": 3}, center="none")
+    yield from compare("WJB10, 2 groups × 3 measures", mixed, [Baseline("NumPy", baselines.mixed, 256, 10)])
+
+
+def under_own_vmap(method: str, replications: int, other: Baseline) -> Iterator[Row]:
+    """With JAX's default compiler options, on unsorted data that share a key."""
+    test, rng = ja.procedure(method, n_resamples=599), np.random.default_rng(0)
+    many = jax.jit(jax.vmap(lambda groups: test(groups, key=jax.random.key(0)).pvalue))
+    groups, data = [rng.normal(size=(replications, n)) for n in UNEQUAL], draw(UNEQUAL, other.replications)
+    with jax.enable_x64(True):
+        runners = [(lambda: np.asarray(many(groups)), replications), (lambda: other.run(data), other.replications)]
+        (ours, theirs), pvalues, compiling = race(runners)
+    yield row(f"{method}, a user's jit(vmap(…))", other.name, ours, theirs, other.target) | {
+        "compile s": round(compiling, 1),
+        "rejection rates": ", ".join(f"{np.mean(p <= 0.05):.3f}" for p in pvalues),
+    }
 
 
 def other_families() -> Iterator[Row]:
