@@ -19,8 +19,6 @@ from jaxanova.simulation.study import Study
 _HERE = Path(__file__).parent
 # A wheel carries the study files here; a checkout has them at its top.
 CONFIGS = _HERE / "configs" if (_HERE / "configs").is_dir() else _HERE.parent.parent / "configs"
-# In full and with `quick`, for tables that would take hours.
-_FEWER_REPLICATIONS = {"wilcox-2016-table-3": (64, 8)}
 _ERRORS_ALLOWED = 3
 
 
@@ -122,7 +120,7 @@ def _tables(
 ) -> Iterator[Record]:
     for name in dict.fromkeys(cell["study"] for cell in cells):
         study = Study.from_file(CONFIGS / f"{name}.toml")
-        replications = _FEWER_REPLICATIONS.get(name, (study.replications, study.replications // 10))[quick]
+        replications = study.replications // 10 if quick else study.replications
         folder = None if out is None else Path(out, name + "-quick" * quick)
         results = simulate(study.replace(replications=replications), folder, **running).to_records()
         yield from (_compare(paper, cell, results, study.replications) for cell in cells if cell["study"] == name)
@@ -239,19 +237,13 @@ def reproduce(
     shown += [
         Table([{"note": number, "reason": reason} for number, reason in enumerate(reasons, 1)], ["note", "reason"])
     ] * bool(reasons)
-    fewer = [
-        f"{name} ran {counts[bool(quick)]} of the paper's replications; "
-        "`jaxanova simulate` on its study file runs them all."
-        for name, counts in _FEWER_REPLICATIONS.items()
-        if any(cell["study"] == name and cell["table"] in wanted for own in cells.values() for cell in own)
-    ]
     rates = [record for record in records if record.get("measure") in ("rate", "coverage")]
     facts = {"Replications": "a tenth of the papers'" if quick else "the papers' own"}
     return Report(
         "Printed against recomputed",
         _summary(records),
         facts,
-        fewer,
+        [],
         "",
         records,
         shown,
