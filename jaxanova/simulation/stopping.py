@@ -23,7 +23,9 @@ from jaxanova.procedures.multivariate import MultivariateTest
 from jaxanova.procedures.questions import Data
 from jaxanova.procedures.stages import Staged, fit_settings
 from jaxanova.procedures.welch_james import WelchJames
+from jaxanova.resampling.bootstraps import as_plan
 from jaxanova.resampling.plans import Drawn
+from jaxanova.runtime.keys import is_ours
 from jaxanova.simulation.conditions import Condition
 from jaxanova.simulation.measures import Test
 from jaxanova.simulation.replication import Task
@@ -63,6 +65,8 @@ def pays(study: Study, condition: Condition, tasks: Sequence[Task], replications
     return (
         seconds * replications > FEWEST_SECONDS
         and all(same(fit_settings(first), fit_settings(cast(Staged, task.method.procedure))) for task in tasks)
+        # A plan of the user's own class need not address its resamples by number.
+        and is_ours(as_plan(getattr(first, "plan", "ordinary")))
         and first.resamples >= 4 * _FEWEST_IN_A_ROUND
         and max(study.alphas) <= _LARGEST_ALPHA
         # Where most data sets reject, rounds only slow down a method that takes a whole block at once.
@@ -153,6 +157,5 @@ def tests(tasks: Sequence[Task], data: Data, key: PRNGKeyArray, alpha: float) ->
     # No rule's p-value is below (exceedances − 1) / B, and the quarter allows for rounding.
     rounds, left = _until_decided(one_round, -(-resamples // size), alpha * resamples + 1.25)
     drawn = jax.tree.map(lambda x: jnp.moveaxis(x, 0, -2).reshape(*x.shape[1:-1], -1)[..., :resamples], rounds)
-    return [
-        Test(jnp.where(left, 1, own.pvalue), jnp.where(left, 0, own.status), own.choice) for own in evaluated(drawn)
-    ]
+    found = [(jnp.where(left, 1, own.pvalue), jnp.where(left, 0, own.status), own.choice) for own in evaluated(drawn)]
+    return list(map(Test._make, found))

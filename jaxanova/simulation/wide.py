@@ -66,11 +66,11 @@ def _arguments(
 ) -> tuple[Any, ...]:
     """For a step of `size` conditions. The last one fills any that are missing, and wants no replications there."""
     missing, job = size - len(runners), runners[0].job
-    trials = [runner.trials[place] for runner in (*runners, *runners[-1:] * missing)]
+    trials = [runner.trials[place] for runner in (*runners, *[runners[-1]] * missing)]
     arrays = [user_code.arrays_of(trial._replace(tasks=())) for trial in trials]
     return (
         np.pad(spans, ((0, 0), (0, 0), (0, missing))),
-        [*data, *data[-1:] * missing],
+        [*data, *[data[-1]] * missing],
         spans[:, 1].max(),
         trials[0],
         [np.stack(own) for own in zip(*arrays, strict=True)],

@@ -22,6 +22,10 @@ def middle(x):
     return jnp.median(x)
 
 
+class OwnPlan(ja.resampling.Ordinary):
+    pass
+
+
 def with_each_rule(name, **settings):
     return [{"name": name, "pvalue_rule": rule, "label": rule, **settings} for rule in RULES]
 
@@ -71,4 +75,5 @@ def test_only_long_studies_of_costly_decisions_stop():
     for changes in ({"replications": 100}, {"alpha": 0.5}, {"design": {"sizes": [[8, 11]], "shifts": [[0, 1]]}}):
         assert not any(stops(study.replace(**changes)))
     assert stops(study.replace(methods=["MOMH"], verb="pairwise")) == [False]
-    assert stops(study.replace(methods=[ja.BootstrapTest("mom", statistic="projection")])) == [False]
+    for settings in ({"statistic": "projection"}, {"plan": OwnPlan()}):
+        assert stops(study.replace(methods=[ja.BootstrapTest("mom", **settings)])) == [False]
