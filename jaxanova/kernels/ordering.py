@@ -14,6 +14,8 @@ from jaxanova.kernels.fusion import FUSED_LENGTH, differentiated_as, on_cpu, onl
 from jaxanova.kernels.reductions import count, count_bytes, larger, smaller
 
 NETWORK_LENGTH = 128
+# With many columns the network still wins at this length, by two to five times.
+_LONGEST_NETWORK = 1024
 # Up to this many values, comparing with each beats a binary search.
 COMPARE_LENGTH = 128
 _WORTH_UNROLLING = 4000
@@ -77,7 +79,7 @@ def _sort_in_one_pass(x: Float[Array, "n batch"]) -> Float[Array, "n batch"]:
 @jax.custom_batching.custom_vmap
 def _sort_columns(x: Shaped[Array, "n batch"]) -> Shaped[Array, "n batch"]:
     native = functools.partial(lax.sort, dimension=0, is_stable=False)
-    if x.shape[1] < 16 or not 2 <= len(x) <= NETWORK_LENGTH:
+    if x.shape[1] < 16 or not 2 <= len(x) <= (_LONGEST_NETWORK if x.shape[1] >= _MANY_COLUMNS else NETWORK_LENGTH):
         return native(x)
     # A CPU sorts one row at a time, but runs a network on a whole vector of rows.
     short = len(x) <= FUSED_LENGTH and x.shape[1] >= _MANY_COLUMNS and jnp.issubdtype(x.dtype, jnp.floating)

@@ -226,7 +226,7 @@ class LocalAncova(_AtPoints):
     """
 
     wording = wording.LOCAL_ANCOVA
-    effort = 4
+    effort, cpu_batch = 4, 16
 
     @property
     def resamples(self) -> int | None:

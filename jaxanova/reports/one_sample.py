@@ -37,7 +37,7 @@ def _reading(found: Answered, records: list[Record], value: float) -> str:
         return f"The estimate is {show(record['estimate'])}, with the interval {limits}. {verdict}"
     clear = [f"{show(record['group'])} ({show(record['estimate'])})" for record in records if record["reject"]]
     if not clear:
-        return f"None of the {subject} clearly {wanted}. That does not show that they are {show(value)}."
+        return f"For none of the {subject} is it clear that it {wanted}. That does not show they are {show(value)}."
     return f"Of {len(records)} {subject}, each of these {wanted}: {wording.joined(clear)}."
 
 

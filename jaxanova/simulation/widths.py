@@ -66,7 +66,7 @@ def _fewest_subjects(study: Study, members: Sequence[Sizes], widths: Sizes) -> i
 
 def _resamples(method: Method) -> int:
     # Inverting a test or a studentized distribution costs about as much as a thousand resamples.
-    return (method.procedure.resamples or 0) + 1000 * (method.verb == "pairwise")
+    return (method.procedure.resamples or 0) + 1000 * method.compares
 
 
 def _seconds_a_subject(study: Study, methods: Sequence[Method]) -> float:
