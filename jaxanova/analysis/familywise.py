@@ -110,7 +110,7 @@ class Familywise(NamedTuple):
     def _scheme_name(self, procedure: Procedure, features: Features, asked: Asked, skewness: float) -> str:
         layout, permute = features.design.layout, self.permute
         if permute is None and (self.adjust, layout.kind, asked.kind) == ("max-t", "one-way", OMNIBUS):
-            permute = procedure.exchangeable
+            permute = procedure.exchangeable or procedure.uses_ranks
         if permute is None and not layout.factors:
             # Flips need symmetry, which paired differences have under the null and one sample may lack.
             permute = abs(skewness) < SKEWED or features.sizes[0] < FEWEST_FOR_BOOTSTRAP

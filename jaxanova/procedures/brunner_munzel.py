@@ -158,8 +158,8 @@ class BrunnerMunzel(ByPairsOfGroups, Permuting):
             assert found.null is not None
             p, null, details["splits"] = found.pvalue[0, 0], found.null[0] ** 2, found.splits[0]
         faults = [*data_faults(groups), (pair.constant, Status.ZERO_SPREAD)]
-        fields = {"df1": 1, "df2": jnp.where(apart, jnp.nan, pair.df), "null": null, "n_undefined": 0}
-        return result(pair.statistic**2, p, faults, groups.map(sorted_median), details=details, **fields)
+        df, medians = jnp.where(apart, jnp.nan, pair.df), groups.map(sorted_median)
+        return result(pair.statistic**2, p, faults, medians, df1=1, df2=df, null=null, n_undefined=0, details=details)
 
     def _limits(self, pair: _Pair, critical: Array, tail: float, alternative: str) -> tuple[Array, Array]:
         """`tail` is the chance that one limit may miss."""

@@ -10,7 +10,7 @@ from jaxanova.errors import listing, spelled
 from jaxanova.estimators.trimming import TrimmedMean, trim_count
 from jaxanova.procedures import wording as texts
 from jaxanova.procedures.limits import MOST_RESAMPLES
-from jaxanova.reports import shapes
+from jaxanova.reports import ranks, shapes
 from jaxanova.reports.cautions import few_values_for_welch_james, method_cautions
 from jaxanova.reports.outcome_results import BOOTSTRAP, FLIPS, PERMUTATION, Effect
 from jaxanova.tables.feature_blocks import Features, Rows
@@ -147,6 +147,7 @@ def effect_cautions(effect: Effect, verb: str, features: Features, alpha: float)
         warnings += [] if rejects(effect.adjusted, alpha).any() else _of_power(effect, features.sizes, alpha)
     else:
         warnings += few_values_for_welch_james(procedure, *(np.median(df[tested]) for df in (effect.df1, effect.df2)))
+        warnings += ranks.far_tail_caution(procedure, features.sizes)
         if len(vectors) == 1 and features.sizes[0] <= 50 and abs(typical_skewness(features, tested)) >= SKEWED:
             warnings.append(
                 "Most outcomes are skewed. Small p-values of one sample are then too small, and a false discovery "

@@ -1,12 +1,12 @@
 """What reports add for methods that rank all values together: their hypothesis, their scores, and their cautions."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from jaxanova.errors import ON_COMMAND_LINE
+from jaxanova.errors import ON_COMMAND_LINE, spelled
 from jaxanova.procedures import wording as texts
 from jaxanova.procedures.base import Procedure
 from jaxanova.procedures.results import Comparisons, Result
@@ -133,13 +133,21 @@ def _of_brunner_munzel(method: Any, design: Design, outcome: Outcome) -> Iterato
         )
     if method.permutation or apart.all():
         return
-    if min(map(len, design.cells)) < 10:
+    if method.form == "t" and min(map(len, design.cells)) < 10:
         yield (
-            "With under 10 values in a group, this form of the test is only approximate, above all for small "
-            f"p-values. Use {_option('permutation', True)}."
+            "With under 10 values in a group this form is liberal: its level can pass 0.08 at alpha 0.05, and small "
+            f"p-values are far too small. {_option('permutation', True)} is exact for identical distributions, and "
+            f"{_option('form', 'logit')} is cautious whatever the spreads."
         )
     if isinstance(outcome, Comparisons) and ((outcome.ci_low < 0) | (outcome.ci_high > 1)).any():
         yield f"A limit lies outside 0 to 1, as no probability can. {_option('form', 'logit')} keeps them inside."
+
+
+def _spreads_change(design: Design) -> bool:
+    """Whether one condition's mean deviation from the median is over twice another's."""
+    deviations = np.vstack([np.abs(cell - np.nanmedian(cell, axis=0)) for cell in design.cells])
+    spreads = np.nanmean(deviations, axis=0)
+    return bool(spreads.max() > 2 * spreads.min())
 
 
 def _of_ats(method: Any, design: Design, outcome: Outcome) -> Iterator[str]:
@@ -148,6 +156,12 @@ def _of_ats(method: Any, design: Design, outcome: Outcome) -> Iterator[str]:
             "For some tests the ranks show no chance variation at all, as when groups do not overlap. These use the "
             "variance that identical distributions would give, as the Kruskal–Wallis and Friedman tests do."
         )
+    repeated = isinstance(outcome, Result) and design.layout.measures > 1
+    if repeated and method.tests_distributions(True) and (outcome.pvalue < 0.1).any() and _spreads_change(design):
+        yield (
+            "The spread changes between the conditions, and that alone can make this test reject: in up to 0.15 of "
+            f"samples at alpha 0.05. To ask only whether values rise or fall, use {_option('hypothesis', 'H0p')}."
+        )
     smallest = min(map(len, design.vectors))
     unlimited = isinstance(outcome, Result) and (np.isinf(outcome.df2) & ~outcome.details["flat"]).any()
     if unlimited and smallest < 15:
@@ -155,8 +169,11 @@ def _of_ats(method: Any, design: Design, outcome: Outcome) -> Iterator[str]:
             "With under 15 subjects in a group, effects with a within factor are tested liberally. "
             f"{_option('finite_df', True)} allows for that."
         )
-    elif smallest < 7:
-        yield "With under 7 values in a group, the test is only approximate. Trust only a p-value well below alpha."
+    if smallest < 7:
+        yield (
+            "With under 7 values in a group the test is only approximate: with 3, its level can reach 0.2 at alpha "
+            "0.05. Trust only a p-value well below alpha."
+        )
 
 
 def cautions(analysis: Analysis, outcome: Outcome) -> Iterator[str]:
@@ -165,3 +182,15 @@ def cautions(analysis: Analysis, outcome: Outcome) -> Iterator[str]:
         yield from _of_brunner_munzel(procedure, design, outcome)
     elif procedure.wording == texts.RANK_ATS:
         yield from _of_ats(procedure, design, outcome)
+
+
+def far_tail_caution(method: Any, sizes: Sequence[int]) -> list[str]:
+    """For many outcomes, whose decisions rest on very small p-values."""
+    by_t = method.wording == texts.BRUNNER_MUNZEL and method.form == "t" and not method.permutation
+    if min(sizes) >= 30 or not (by_t or method.wording == texts.RANK_ATS):
+        return []
+    remedy = _option("permutation", True) if by_t else spelled("adjust", "max-t")
+    return [
+        "In groups this small, this test's small p-values are too small: with 10 values each, a level of 0.001 is "
+        f"0.004. Use {remedy}."
+    ]

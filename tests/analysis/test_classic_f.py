@@ -70,6 +70,7 @@ def test_unbalanced_mixed_design_against_regressions():
     assert "p HF" in str(report)
 
 
+@pytest.mark.slow
 def test_a_batch_in_float32_with_huynh_and_feldt():
     test, rows = ja.procedure("classic-f", sphericity="huynh-feldt"), np.kron([[1, 1, 1]], linalg.helmert(4))
     batch = [np.array([cell, 100 * cell + 1000], np.float32) for cell in mixed_cells()]
@@ -84,3 +85,11 @@ def test_two_conditions_are_a_paired_t_test():
     close(only(ja.anova(x, within=True, method="classic-f"))["pvalue"], stats.ttest_rel(*x.T).pvalue)
     with pytest.raises(ja.InputError, match="error term is 0"):
         ja.anova(x[:, :1].round(1) + [0, 0.3], within=True, method="classic-f")
+
+
+@pytest.mark.slow
+def test_simple_effects_of_group_are_one_way_tests():
+    given = table("mixed")
+    y, group, time = (np.array(given["data"][name]) for name in ("y", "group", "time"))
+    expected = [stats.f_oneway(*(y[(time == at) & (group == own)] for own in set(group))) for at in sorted(set(time))]
+    close(columns(ja.anova(**given, method="classic-f", by="time"), "statistic", "pvalue"), np.transpose(expected))

@@ -13,7 +13,7 @@ from jaxanova.numerics.cells import PaddedCells
 from tests.support import KEY, close, column, only, padded, reference, skewed_groups
 
 REFERENCE = reference("ranks")
-QUICK = ("oneway", "twoway_ties", "repeated_ties", "mixed_missing")
+QUICK = ("oneway", "repeated_ties", "mixed_missing")
 
 
 def cases(*functions, among="cases"):
@@ -209,6 +209,11 @@ def test_many_outcomes_keep_incomplete_subjects():
     close(found[0]["pvalue"], alone["pvalue"])
     assert [(own["n"], own["status"]) for own in found[:2]] == [(8, "ok"), (7, "ok")]
     assert found[2]["status"] == "too_few"
+
+
+def test_a_change_of_spread_over_time_is_pointed_out():
+    x = np.random.default_rng(2).normal(size=(18, 3)) * [1, 1, 5] + [0, 2, 0]
+    assert any("hypothesis='H0p'" in warning for warning in ja.anova(x, within=True, method="rank-ats").warnings)
 
 
 def test_grades_in_repeated_measures_go_to_rank_ats():

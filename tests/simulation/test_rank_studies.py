@@ -51,10 +51,15 @@ def test_rows_are_named_by_the_true_relative_effects():
 
 def test_the_truth_of_a_pair_is_its_probability():
     design = {"sizes": [[40, 40, 40]], "scales": [[1, 1, 2]], "shifts": [[0, 0, 1]]}
-    study = ja.Study(methods=["brunner-munzel"], verb="pairwise", design=design, replications=1024)
+    study = ja.Study(methods=["brunner-munzel"], verb="pairwise", design=design)
     truth = Truth.of(study, study.conditions[0], study.resolved[0].procedure, ja.statistics.all_pairs(3))
     close(truth.values[0], stats.norm.cdf([0, -(5**-0.5), -(5**-0.5)]), atol=1e-4)
-    report = ja.simulate(study)
+
+
+@pytest.mark.slow
+def test_coverage_and_familywise_error_of_pairs():
+    design = {"sizes": [[40, 40, 40]], "scales": [[1, 1, 2]], "shifts": [[0, 0, 1]]}
+    report = ja.simulate(ja.Study(methods=["brunner-munzel"], verb="pairwise", design=design, replications=1024))
     assert 0.91 < column(report, "coverage")[0] < 0.98
     assert 0.003 < column(report, "familywise_error")[0] < 0.035
 
@@ -64,6 +69,7 @@ def test_a_study_of_three_groups_refuses_a_test_of_two():
         ja.Study(methods=["brunner-munzel"], design={"sizes": [[5, 5, 5]]})
 
 
+@pytest.mark.slow
 def test_calibrating_on_ratings_that_no_shift_can_equate():
     groups = [np.repeat([1.0, 2, 3], [2, 12, 11]), np.repeat([1.0, 2, 3], [11, 12, 2])]
     report = ja.calibrate(groups, methods=["brunner-munzel"], replications=1024)
