@@ -12,6 +12,7 @@ nav:
   - Analyses:
       - analysis.md
       - follow-up.md
+      - ranks.md
       - many-outcomes.md
       - choosing.md
       - atlas.md
