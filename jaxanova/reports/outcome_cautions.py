@@ -144,6 +144,8 @@ def effect_cautions(effect: Effect, verb: str, features: Features, alpha: float)
     vectors = features.vectors(features.typical_rows(tested))
     if effect.scheme:
         warnings += _of_scheme(effect, features, vectors)
+        if not effect.clustering:
+            warnings += ranks.max_t_caution(procedure, features.design, effect.df2[~rejects(effect.adjusted, alpha)])
         warnings += [] if rejects(effect.adjusted, alpha).any() else _of_power(effect, features.sizes, alpha)
     else:
         warnings += few_values_for_welch_james(procedure, *(np.median(df[tested]) for df in (effect.df1, effect.df2)))

@@ -189,8 +189,18 @@ def far_tail_caution(method: Any, sizes: Sequence[int]) -> list[str]:
     by_t = method.wording == texts.BRUNNER_MUNZEL and method.form == "t" and not method.permutation
     if min(sizes) >= 30 or not (by_t or method.wording == texts.RANK_ATS):
         return []
-    remedy = _option("permutation", True) if by_t else spelled("adjust", "max-t")
+    remedy = f"Use {_option('permutation', True)}" if by_t else "Trust only adjusted p-values well below alpha"
     return [
         "In groups this small, this test's small p-values are too small: with 10 values each, a level of 0.001 is "
-        f"0.004. Use {remedy}."
+        f"0.004. {remedy}."
+    ]
+
+
+def max_t_caution(procedure: Procedure, design: Design, df2: np.ndarray) -> list[str]:
+    """`df2` is of the outcomes that were not rejected. In independent cells, ∞ marks those without overlap."""
+    if procedure.wording != texts.RANK_ATS or design.layout.within or not (count := int(np.isinf(df2).sum())):
+        return []
+    return [
+        f"In {count:,} outcomes that were not rejected, the groups do not overlap. Those get a cautious statistic, "
+        f"which max-T can place below weaker outcomes. Use {spelled('adjust', 'holm')}, or brunner-munzel."
     ]

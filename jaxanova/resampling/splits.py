@@ -42,5 +42,9 @@ def running_splits(
     size = cast(size, draws.numbers)
     left = jnp.maximum(cast(pool.size, size) - jnp.arange(pool.width, dtype=jnp.int32), 1)
     drawn = random.below(draws.words(0, pool.width)[0], left[:, None])
-    start = (jnp.full_like(draws.numbers, size), jnp.full_like(draws.numbers, enumerated), draws.numbers)
+    start: tuple[Array, ...] = (
+        jnp.full_like(draws.numbers, size),
+        jnp.full_like(draws.numbers, enumerated),
+        draws.numbers,
+    )
     return jnp.pad(size - lax.scan(step, start, (left, drawn))[1], ((1, 0), (0, 0)))
