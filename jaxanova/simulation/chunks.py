@@ -28,7 +28,7 @@ T = TypeVar("T")
 
 _MOST_PER_CALL = 8192
 # A call pays for clearing all its rows, and a grid's conditions seldom fill many.
-_MOST_PADDED_BYTES = 2**21
+_MOST_PADDED_BYTES = 2**22
 # On an accelerator. The first step that is compiled shows how much memory a data set needs.
 _MOST_PER_WIDE_CALL, _FIRST_WIDE_STEP = 65_536, 2048
 

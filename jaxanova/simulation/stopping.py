@@ -34,8 +34,8 @@ from jaxanova.simulation.study import Study
 # The summaries of some resamples, and for each test how many of them at least reach the observed statistic.
 Round = tuple[PyTree, Float[Array, "*batch tests"]]
 
-# Stopping takes a few seconds longer to compile, which a shorter run would not repay.
-FEWEST_SECONDS = 8.0
+# Stopping takes longer to compile, which a shorter run would not repay; far longer if other conditions do not stop.
+FEWEST_SECONDS, _WITH_BOTH_PROGRAMS = 5.0, 8
 _LARGEST_ALPHA = 0.2
 _ROUNDS, _FEWEST_IN_A_ROUND = 10, 32
 # The undecided data sets of a block run so many abreast. Fewer would not fill a CPU's vectors.
@@ -62,15 +62,21 @@ def pays(study: Study, condition: Condition, tasks: Sequence[Task], replications
     if not all(task.method.verb in ("anova", "trend") and task.method.procedure.resamples for task in tasks):
         return False
     seconds = min(_seconds_a_resample(task.method.procedure, condition) for task in tasks) * first.resamples
+    seconds *= replications
+
+    def stops_in(own: Condition) -> bool:
+        """Where most data sets reject, rounds only slow down a method that takes a whole block at once."""
+        return first.cpu_batch == 1 or len(set(own.shifts)) == 1
+
     return (
-        seconds * replications > FEWEST_SECONDS
+        seconds > FEWEST_SECONDS
         and all(same(fit_settings(first), fit_settings(cast(Staged, task.method.procedure))) for task in tasks)
         # A plan of the user's own class need not address its resamples by number.
         and is_ours(as_plan(getattr(first, "plan", "ordinary")))
         and first.resamples >= 4 * _FEWEST_IN_A_ROUND
         and max(study.alphas) <= _LARGEST_ALPHA
-        # Where most data sets reject, rounds only slow down a method that takes a whole block at once.
-        and (first.cpu_batch == 1 or len(set(condition.shifts)) == 1)
+        and stops_in(condition)
+        and (seconds > _WITH_BOTH_PROGRAMS * FEWEST_SECONDS or all(map(stops_in, study.conditions)))
     )
 
 

@@ -16,7 +16,7 @@ Sizes = tuple[int, ...]
 _NARROWEST, _WIDEST_SINGLE_STACK = 16, 256
 # Below 128, resamples are counted in bytes, which is much faster.
 _BYTE_WIDTH = 120
-_COMPILE_SECONDS, _SECOND_WIDTH_SECONDS = 3.5, 1.5
+_COMPILE_SECONDS, _SECOND_WIDTH_SECONDS = 3.5, 0.7
 _SECONDS_A_VALUE, _SECONDS_A_RESAMPLED_VALUE = 3e-8, 2.5e-10
 # Loops stop at a group's size, so padding costs only about this share of what data do.
 _PADDING_SHARE = 0.5
