@@ -134,6 +134,11 @@ def effect_size_report(
     warnings = design.warnings + warnings
     if not defined.all():
         warnings.append(f"There is no effect size for {listing(names[~defined])}: {cause}.")
+    if measure == "akp" and (fewest := min(map(len, design.cells))) < 10:
+        warnings.append(
+            f"With only {fewest} {'subjects' if layout.within else 'values'} in a group, the intervals can be too "
+            "narrow: with 5, a 95% interval covers as little as 85%."
+        )
     if np.isinf(values[defined]).any():
         warnings.append("Some limits are infinite: too many resamples have no spread, or there are too few of them.")
     picture = {"records": records, "title": f"Effect size ({measure})", "axis": facts["Intervals"]}

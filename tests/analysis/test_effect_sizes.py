@@ -125,6 +125,11 @@ def plain_akp(cells, weights):
     return np.dot(weights, [stats.trim_mean(x, 0.2) for x in cells]) / scale
 
 
+def test_akp_warns_of_small_groups():
+    found = [ja.effect_size([np.arange(n) ** 2, np.arange(12)], **B).warnings for n in (9, 10)]
+    assert ["too narrow" in "".join(warnings) for warnings in found] == [True, False]
+
+
 def test_akp_in_a_factorial_design():
     cells, effect_size = crossed(within=False)
     weights = [[0.5, 0.5, -0.5, -0.5], [0.5, -0.5, 0.5, -0.5], [1, -1, -1, 1]]
