@@ -13,6 +13,7 @@ nav:
       - analysis.md
       - follow-up.md
       - ranks.md
+      - beyond-anova.md
       - many-outcomes.md
       - choosing.md
       - atlas.md
