@@ -98,6 +98,14 @@ def _ranks(x: Shaped[Array, "n ..."]) -> Int[Array, "n ..."]:
     return count((x[:, None] < x) | ((x[:, None] == x) & (index[:, None] < index)))
 
 
+def sorting_order(x: Shaped[Array, "n ..."]) -> Int[Array, "n ..."]:
+    """`argsort` along the first axis, which a CPU does far more slowly than it compares all pairs of a short column."""
+    if len(x) > FUSED_LENGTH:
+        return jnp.argsort(x, axis=0).astype(jnp.int32)
+    index = positions(x)
+    return stored(jnp.where(stored(_ranks(stored(x)))[:, None] == index, index[:, None], 0).sum(0, dtype=jnp.int32))
+
+
 def _permuted_into_order(x: Shaped[Array, "n batch"]) -> Shaped[Array, "n batch"]:
     """The sort that derivatives follow. For short columns, comparing all pairs beats sorting with indices."""
     if len(x) > FUSED_LENGTH:

@@ -1,6 +1,5 @@
 """Order statistics and sums in resamples of whole subjects, which are given as counts of the subjects."""
 
-import functools
 from collections.abc import Callable
 
 import jax
@@ -11,13 +10,14 @@ from jaxtyping import Array, Float, Int
 
 from jaxanova.kernels.arrays import cast, matmul, positions, take
 from jaxanova.kernels.fusion import differentiated_as, on_cpu, stored
-from jaxanova.kernels.reductions import count, running_sum, whole_vectors
+from jaxanova.kernels.ordering import sorting_order
+from jaxanova.kernels.reductions import count, running_sum, sums, whole_vectors
 from jaxanova.kernels.samples import Size
 
 _MOST_IN_A_BYTE = np.iinfo(np.int8).max
 # Up to this many subjects, an accelerator compares all pairs of them.
 _MOST_COMPARED = 256
-_SUBJECTS_A_TURN = 10
+_SUBJECTS_A_TURN = 5
 # Fewer resamples than this do not repay a loop over the subjects.
 _FEWEST_RESAMPLES = 16
 
@@ -36,7 +36,7 @@ def _by_running_sums(x: Array, counts: Array, ranks: Array) -> Array:
 
 def _by_walking(x: Array, counts: Array, ranks: Array) -> Array:
     """Walk up each column and count in bytes, of which a CPU's vector holds eight times as many as of floats."""
-    order = jnp.argsort(x, axis=0).astype(jnp.int32)
+    order = sorting_order(x)
     resamples = counts.shape[1]
     counts, ranks = stored((whole_vectors(counts.astype(jnp.int8)), ranks.astype(jnp.int8)))
 
@@ -73,21 +73,24 @@ def over_subjects(
 ) -> Float[Array, "... resamples"]:
     """Σ term(x[i], counts[i], *shared) over the first `size` subjects. A count of 0 must give a term of 0."""
 
+    def terms(x: Array, counts: Array, *shared: Array) -> Array:
+        return jax.vmap(lambda row, count: term(row, count, *shared))(x, counts)
+
     def plain(x: Array, counts: Array, _: Array, *shared: Array) -> Array:
-        return jax.vmap(lambda row, count: term(row, count, *shared))(x, counts).sum(0)
+        return terms(x, counts, *shared).sum(0)
 
     def in_turns(x: Array, counts: Array, size: Array, *shared: Array) -> Array:
-        """A CPU vectorizes across the resamples only if the sum is written out, so each turn adds a few subjects."""
-        each = -(-len(x) // -(-len(x) // _SUBJECTS_A_TURN))
-        x, counts = stored([jnp.pad(rows, ((0, -len(rows) % each), (0, 0))) for rows in (x, counts)])
-        one, shared = jax.jit(term), stored(shared)
+        """A CPU vectorizes across the resamples only if LLVM can unroll the sum, so each turn adds a few subjects."""
+        x, counts = stored([jnp.pad(rows, ((0, -len(rows) % _SUBJECTS_A_TURN), (0, 0))) for rows in (x, counts)])
+        shared = stored(shared)
 
-        def turn(number: Array, total: Array) -> Array:
-            rows, weights = stored([lax.dynamic_slice_in_dim(own, number * each, each) for own in (x, counts)])
-            return functools.reduce(jnp.add, (one(rows[i], weights[i], *shared) for i in range(each)), total)
+        @jax.jit
+        def turn(number: Array) -> Array:
+            rows = [lax.dynamic_slice_in_dim(own, number * _SUBJECTS_A_TURN, _SUBJECTS_A_TURN) for own in (x, counts)]
+            return sums(terms(*stored(rows), *shared))[0]
 
-        empty = jnp.zeros_like(jax.eval_shape(one, x[0], counts[0], *shared))
-        return lax.fori_loop(jnp.int32(0), -(-size // each), turn, empty)
+        turns = -(-size // _SUBJECTS_A_TURN)
+        return lax.fori_loop(jnp.int32(1), turns, lambda number, total: total + turn(number), turn(jnp.int32(0)))
 
     operands = x, counts, jnp.asarray(size, jnp.int32), *shared
     if counts.shape[1] < _FEWEST_RESAMPLES:

@@ -52,16 +52,17 @@ def weighted_moments(
     low, high = order_statistics(x, counts, jnp.stack([start, stop - 1]))
     n, kept, above = (cast(number, x) for number in (size, stop - start, size - stop))
 
-    def winsorized(row: Array, low: Array, high: Array) -> Array:
-        return smaller(larger(row[:, None], low), high) - low
+    def clipped(row: Array, low: Array, high: Array) -> Array:
+        return smaller(larger(row[:, None], low), high)
 
     def weighted(row: Array, count: Array, low: Array, high: Array) -> Array:
-        return count * winsorized(row, low, high)
+        return count * (clipped(row, low, high) - low)
 
     def product(row: Array, count: Array, low: Array, high: Array, mean: Array) -> Array:
-        deviations = winsorized(row, low, high) - mean
+        deviations = clipped(row, low, high) - mean
         return (count * deviations)[:, None] * deviations
 
+    # Counting from the lowest value leaves a tied column with no spread at all.
     totals = over_subjects(weighted, x, counts, size, low, high)
-    products = over_subjects(product, x, counts, size, low, high, totals / n)
+    products = over_subjects(product, x, counts, size, low, high, low + totals / n)
     return Moments((low + (totals - above * (high - low)) / kept)[None], (products * (1 / (kept * (kept - 1))))[None])
