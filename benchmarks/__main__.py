@@ -2,6 +2,7 @@
 
 import argparse
 import importlib.metadata
+import importlib.util
 import json
 import platform
 import queue
@@ -38,6 +39,7 @@ def machine() -> str:
     packages = ", ".join(
         f"{name} {importlib.metadata.version(name)}"
         for name in ("jax", "numpy", "scipy", "numba", "statsmodels", "hypothesize")
+        if importlib.util.find_spec(name)
     )
     return (
         f"Measured on {processor[1] if processor else platform.machine()} ({len(scaling.CORES)} cores{vectors}) "
