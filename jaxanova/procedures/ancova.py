@@ -99,9 +99,6 @@ class _AtPoints(OwnFamily):
             raise InputError(f"span takes one number, or one for each of the {len(data)} groups, not {len(self.span)}.")
         question.check_columns(len(data))
 
-    def _reach(self, groups: _Stacked) -> Float[Array, " groups"]:
-        return cast(np.array(self.span), groups.x) * jax.vmap(covariate_spread)(groups.ordered)
-
     def _suits(self, groups: _Stacked, candidates: Float[Array, " width"]) -> Bool[Array, " width"]:
         raise NotImplementedError
 
@@ -135,7 +132,8 @@ class RunningAncova(_AtPoints):
     Parameters
     ----------
     trim, span, points
-        As for `LocalAncova`, but the default points are those with 12 neighbors in every group.
+        As for `LocalAncova`. But a span counts each group's own MADN, no neighborhood is widened, and
+        the default points are those with 12 neighbors in every group.
     bootstrap
         Whether to refer t to its bootstrap distribution, with each neighborhood resampled on its own.
     name, n_resamples, pvalue_rule, keep_null
@@ -167,6 +165,9 @@ class RunningAncova(_AtPoints):
     @property
     def adjustment(self) -> str:  # type: ignore[override]
         return "single-step"
+
+    def _reach(self, groups: _Stacked) -> Float[Array, " groups"]:
+        return cast(np.array(self.span), groups.x) * jax.vmap(covariate_spread)(groups.ordered)
 
     def _suits(self, groups: _Stacked, candidates: Float[Array, " width"]) -> Bool[Array, " width"]:
         def count(x: Sample, reach: Array) -> Int[Array, " width"]:
@@ -207,8 +208,8 @@ class LocalAncova(_AtPoints):
     trim
         The share of the residuals that is cut from each tail.
     span
-        How far a neighborhood reaches on each side, in units of the group's MADN on the covariate;
-        or one such number for each group. A neighborhood is widened until it holds 12 values.
+        How far a neighborhood reaches on each side, in units of the groups' smallest MADN on the
+        covariate; or one such number for each group. A neighborhood is widened until it holds 12 values.
     points
         Where to compare. By default five points that lie within the central 90% of every group.
     name, n_resamples, pvalue_rule, keep_null
@@ -243,7 +244,9 @@ class LocalAncova(_AtPoints):
         self, data: Cells, key: PRNGKeyArray, contrasts: Array, alpha: float, alternative: str = "two-sided"
     ) -> Comparisons:
         groups = _Stacked.of(data)
-        points, usual_reach = self._points(groups), self._reach(groups)
+        # With one width for all groups, what a parabola misses of the curve mostly cancels.
+        spread = jax.vmap(covariate_spread)(groups.ordered).min()
+        points, usual_reach = self._points(groups), cast(np.array(self.span), spread) * spread
         origins = jax.vmap(lambda y, valid: sorted_median(neighbors_of(y, valid)))(groups.y, groups.valid)
         y = groups.y - origins[:, None]
         unit = lax.stop_gradient(positive_or_one(jnp.abs(y).max()))

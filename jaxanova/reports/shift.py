@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from jaxanova.errors import InputError, listing
+from jaxanova.errors import InputError, listing, spelled
 from jaxanova.reports.places import Answered, completed, located_records, located_report, row_names
 from jaxanova.reports.report import Report
 from jaxanova.reports.tables import show
@@ -30,10 +30,11 @@ def _of_outer_quantiles(design: Design, quantiles: Sequence[float]) -> Iterator[
 
 def _of_ties(design: Design) -> Iterator[str]:
     tied = [label for label, x in zip(design.measure_labels, design.vectors, strict=True) if len(set(x)) <= len(x) / 5]
-    if tied:
+    if tied and len(set(map(len, design.cells))) > 1:
         yield (
-            f"{listing(tied)} take{'s' * (len(tied) == 1)} few distinct values, so a quantile that lies within a run "
-            "of ties is nearly fixed, and a difference there may be clear although it is tiny."
+            f"{listing(tied)} take{'s' * (len(tied) == 1)} few distinct values. Estimates of quantiles then depend on "
+            "the group's size, and with unequal sizes the level can reach 0.19 at alpha 0.05. Compare tied data "
+            f"by ranks, with {spelled('method', 'brunner-munzel')} in pairwise."
         )
 
 

@@ -67,10 +67,10 @@ def test_the_running_smoother(case):
 
 def plain_local(cells, point):
     """The first group less the second, by one design matrix and an explicit sandwich."""
-    parts = []
+    parts, spread = [], min(1.4826 * stats.median_abs_deviation(cell[:, 0]) for cell in cells)
     for x, y in (cell.T for cell in cells):
         gaps = np.abs(x - point)
-        near = gaps <= max(1.4826 * stats.median_abs_deviation(x), np.sort(gaps)[11]) + 1e-12
+        near = gaps <= max(spread, np.sort(gaps)[11]) + 1e-12
         parts.append((x[near] - point, y[near]))
     u, y = map(np.concatenate, zip(*parts, strict=True))
     member = np.repeat(np.eye(len(cells)), [len(own) for own, _ in parts], axis=0)

@@ -16,7 +16,7 @@ pytestmark = pytest.mark.usefixtures("x64")
 
 def test_every_network_sorts():
     rng = np.random.default_rng(0)
-    for length in range(2, ordering.NETWORK_LENGTH + 1):
+    for length in [*range(2, ordering.NETWORK_LENGTH + 1), 129, 200, 513, 1024]:
         x = rng.normal(size=(length, 200))
         expected = np.sort(x, axis=0)
         for partner in ordering.network(length):
