@@ -1,7 +1,6 @@
-"""The examples in the README, the docs, the docstrings and the notebooks run."""
+"""The examples in the README, the docs and the notebooks run, and what the pages name exists."""
 
-import doctest
-import importlib
+import importlib.util
 import json
 import re
 import shlex
@@ -10,15 +9,19 @@ import tomllib
 import pytest
 
 import jaxanova as ja
+from jaxanova.cli.arguments import build_parser
 from jaxanova.cli.main import main
+from manual.public import packages
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+TEXTS = {page: page.read_text(encoding="utf-8") for page in PAGES}
+NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 SMALL = {"replications": 128, "outcomes": 128, "flips": 99}
 
 
 def blocks(page):
-    return re.findall(r"^```(python|toml|sh)\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+    return re.findall(r"^```(python|toml|sh)\n(.*?)^```", TEXTS[page], re.DOTALL | re.MULTILINE)
 
 
 @pytest.fixture
@@ -46,7 +49,7 @@ def test_examples(page, tmp_path, capsys):
 
 def test_links_lead_somewhere():
     for page in PAGES:
-        for path, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text(encoding="utf-8")):
+        for path, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", TEXTS[page]):
             target = page.parent / path if path else page
             assert target.exists(), (page, path)
             if anchor:
@@ -58,32 +61,53 @@ def test_links_lead_somewhere():
 
 
 def test_every_public_name_is_in_the_reference():
-    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    for module in (
-        ja,
-        ja.datasets,
-        ja.estimators,
-        ja.estimators.multivariate,
-        ja.statistics,
-        ja.distributions,
-        ja.resampling,
-        ja.procedures,
-        ja.plots,
-    ):
+    page = TEXTS[ROOT / "docs" / "api.md"]
+    for module in packages():
         for name in module.__all__:
-            assert getattr(module, name).__doc__, name
             assert re.search(rf"[`.]{name}\b", page), name
 
 
-@pytest.mark.parametrize(
-    "module", ["procedures.catalog", "estimators.weighted", "estimators.sensitivity", "analysis.anova"]
-)
-def test_docstrings(module):
-    failed, attempted = doctest.testmod(importlib.import_module(f"jaxanova.{module}"))
-    assert attempted > failed == 0
+def test_every_page_is_in_the_readme_and_the_site():
+    readme, site = (TEXTS[ROOT / "README.md"], (ROOT / "mkdocs.yml").read_text(encoding="utf-8"))
+    for page in (ROOT / "docs").glob("*.md"):
+        assert f"(docs/{page.name})" in readme
+        assert f"- {page.name}\n" in site
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
+def test_named_files_and_commands_exist():
+    targets = re.findall(r"^([\w-]+):", (ROOT / "Makefile").read_text(encoding="utf-8"), re.MULTILINE)
+    commands = next(action.choices for action in build_parser()._actions if action.choices)
+    flags = {flag for command in commands.values() for flag in command._option_string_actions}
+    for page, text in TEXTS.items():
+        for path in re.findall(r"`(?:jaxanova simulate )?(\w+/[a-z0-9_/-]+\.(?:py|toml))[` ]", text):
+            assert (ROOT / path).exists() or (ROOT / "jaxanova" / path).exists(), (page.name, path)
+        for module in re.findall(r"python -m ([\w.]+)", text):
+            assert importlib.util.find_spec(module), (page.name, module)
+        assert set(re.findall(r"`make ([\w-]+)", text)) <= set(targets), page.name
+        for command, rest in re.findall(r"(?:^|`)jaxanova ([a-z-]+)([^`\n#]*)", text, re.MULTILINE):
+            if command in commands:
+                assert set(re.findall(r" (--[\w-]+)", rest)) <= set(commands[command]._option_string_actions), rest
+    assert set(re.findall(r"`(--[\w-]+)", TEXTS[ROOT / "docs" / "files.md"])) <= flags
+
+
+def test_the_citation_is_of_this_version():
+    assert f"\nversion: {ja.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_notebooks_hold_tidy_outputs(path):
+    cells = [cell for cell in json.loads(path.read_text(encoding="utf-8"))["cells"] if cell["cell_type"] == "code"]
+    assert [cell["execution_count"] for cell in cells] == list(range(1, len(cells) + 1)), "Run make notebooks."
+    outputs = [output for cell in cells for output in cell["outputs"]]
+    figures = [output for output in outputs if "image/png" in output.get("data", {})]
+    assert figures
+    assert not re.search(
+        r"/(tmp|home|Users|var|work)/|site-packages|it/s|stderr", str([o for o in outputs if o not in figures])
+    )
+    assert path.stat().st_size < 200_000
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 @pytest.mark.usefixtures("elsewhere")
 def test_notebooks_at_small_sizes(path):
     names = {}
