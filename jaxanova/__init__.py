@@ -39,7 +39,7 @@ if TYPE_CHECKING:
     from jaxanova.simulation.study import Study
     from jaxanova.tables.table import Table, read
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _SUBPACKAGES = ("datasets", "distributions", "estimators", "plots", "procedures", "resampling", "statistics")
 _HOMES = {

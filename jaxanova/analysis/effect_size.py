@@ -19,6 +19,7 @@ from jaxanova.numerics.random import key_from_seed
 from jaxanova.procedures.catalog import procedure
 from jaxanova.procedures.effect_sizes import akp_interval, quantile_shift_interval, xi_interval
 from jaxanova.procedures.limits import check_size
+from jaxanova.procedures.questions import Omnibus
 from jaxanova.reports.effect_sizes import MEASURES, effect_size_report
 from jaxanova.reports.report import Report
 from jaxanova.runtime import programs
@@ -90,7 +91,7 @@ def _xi(scores: Scores, given: Settings) -> Limits:
     layout = Layout((Factor("group", tuple(range(len(groups)))),))
     one_way = Design(layout, [x[:, None] for x in groups], [], [], [])
     # Resampled ξ is never 0, so without this rule the interval would always claim an effect.
-    if not run(procedure("WJ20", trim=given.trim), "__call__", one_way, given.seed).pvalue <= given.alpha:
+    if not run(procedure("WJ20", trim=given.trim), Omnibus(), one_way, given.seed).pvalue <= given.alpha:
         values[1] = 0
     return values
 

@@ -10,6 +10,7 @@ from jaxanova.decisions.multiplicity import rejects
 from jaxanova.errors import InputError, listing
 from jaxanova.procedures.base import Procedure
 from jaxanova.procedures.limits import check_simple_effects
+from jaxanova.procedures.questions import Effects, Omnibus, Trend
 from jaxanova.procedures.results import Result
 from jaxanova.reports import shapes, undefined
 from jaxanova.reports.omnibus import omnibus_report
@@ -38,10 +39,10 @@ def analyze(
 
     def test(procedure: Procedure, design: Design) -> Result:
         if alternative:
-            return run(procedure, "trend", design, seed, alternative=alternative)
+            return run(procedure, Trend(alternative), design, seed)
         if design.layout.kind == "one-way":
-            return run(procedure, "__call__", design, seed)
-        return run(procedure, "effects", design, seed, tuple(design.layout.hypotheses().values()))
+            return run(procedure, Omnibus(), design, seed)
+        return run(procedure, Effects(design.layout.hypotheses().values()), design, seed)
 
     outcome, warnings = test(analysis.procedure, design), []
     undefined.refuse_if_undefined(analysis, np.atleast_1d(outcome.status), outcome)

@@ -11,7 +11,7 @@ from jaxanova.decisions import multiplicity
 from jaxanova.decisions.layout import Family
 from jaxanova.errors import InputError, check_choice, listing, spelled
 from jaxanova.procedures.limits import check_comparisons
-from jaxanova.procedures.questions import SIDES, sided
+from jaxanova.procedures.questions import SIDES, Contrasts
 from jaxanova.procedures.recipes import USUAL_METHODS
 from jaxanova.procedures.results import Comparisons
 from jaxanova.reports.places import Answered
@@ -56,7 +56,7 @@ def answered(
     multiplicity.check_family(adjustment, size)
 
     def compare(design: Design) -> Comparisons:
-        return run(procedure, "compare", completed(design), seed, family.rows, alpha=float(alpha), **sided(alternative))
+        return run(procedure, Contrasts(family.rows, float(alpha), alternative), completed(design), seed)
 
     def adjusted(outcome: Comparisons) -> np.ndarray:
         return multiplicity.decide(outcome, adjustment, alpha)[0]

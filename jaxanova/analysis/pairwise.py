@@ -13,7 +13,7 @@ from jaxanova.decisions.layout import Family
 from jaxanova.errors import InputError, check_choice
 from jaxanova.procedures.base import Procedure, check_sides
 from jaxanova.procedures.limits import MOST_PAIRED_GROUPS, check_comparisons
-from jaxanova.procedures.questions import SIDES, sided
+from jaxanova.procedures.questions import SIDES, Contrasts, Effects
 from jaxanova.procedures.results import Comparisons
 from jaxanova.reports.comparisons import comparisons_report
 from jaxanova.reports.report import Report
@@ -25,7 +25,7 @@ def _compare(
     procedure: Procedure, design: Design, family: Family, alpha: float, seed: int, alternative: str
 ) -> Comparisons:
     if len(design.layout.responses) == 1:
-        return run(procedure, "compare", design, seed, family.rows, alpha=float(alpha), **sided(alternative))
+        return run(procedure, Contrasts(family.rows, float(alpha), alternative), design, seed)
     # With several responses a comparison is an F test of them all, and has no single estimate.
     if len(family.rows) > MOST_PAIRED_GROUPS:
         raise InputError(
@@ -33,7 +33,7 @@ def _compare(
             "most. Choose an effect, a control or contrasts."
         )
     hypotheses = tuple(design.layout.over_responses(row[None]) for row in family.rows)
-    tests = run(procedure, "effects", design, seed, hypotheses)
+    tests = run(procedure, Effects(hypotheses), design, seed)
     shared = ("statistic", "pvalue", "status", "estimates", "choice", "n_undefined", "details")
     absent = ("estimate", "ci_low", "ci_high", "critical", "pvalue_single_step")
     fields: dict[str, Any] = {name: getattr(tests, name) for name in shared} | dict.fromkeys(

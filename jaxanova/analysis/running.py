@@ -7,6 +7,7 @@ import jax
 from jaxanova.numerics.groups import Groups
 from jaxanova.numerics.random import key_from_seed
 from jaxanova.procedures.base import Procedure
+from jaxanova.procedures.questions import Question
 from jaxanova.runtime import programs
 from jaxanova.runtime.devices import is_short, precision, widest_dtype
 from jaxanova.tables.design import Design
@@ -20,14 +21,12 @@ def work(procedure: Procedure, design: Design) -> float:
     return resampled * per_value * procedure.effort
 
 
-def _call(
-    procedure: Procedure, action: str, data: Any, key: Any, arguments: tuple[Any, ...], settings: dict[str, Any]
-) -> Any:
-    return getattr(procedure, action)(data, *arguments, key=key, **settings)
+def _ask(procedure: Procedure, question: Question, data: Any, key: Any) -> Any:
+    return question.ask(procedure, data, key)
 
 
-def run(procedure: Procedure, action: str, design: Design, seed: int, *arguments: Any, **settings: Any) -> Any:
-    """Call a method of the procedure on the design's data, and return NumPy values."""
+def run(procedure: Procedure, question: Question, design: Design, seed: int) -> Any:
+    """The procedure's answer on the design's data, in NumPy values."""
     cells: Any = tuple(
         cell.astype(widest_dtype()) for cell in design.cells_for(procedure.uses_ranks or procedure.on_host)
     )
@@ -36,8 +35,8 @@ def run(procedure: Procedure, action: str, design: Design, seed: int, *arguments
         cells = Groups.from_host(cells) if procedure.accepts_padding else cells
     if procedure.on_host:
         with precision():
-            return jax.device_get(_call(procedure, action, cells, key_from_seed(int(seed)), arguments, settings))
+            return jax.device_get(_ask(procedure, question, cells, key_from_seed(int(seed))))
     short = is_short(work(procedure, design))
     # The name is no part of the computation, so methods that differ only in it share a program.
     nameless, key = procedure.replace(name=""), key_from_seed(int(seed))
-    return programs.call(_call, nameless, action, cells, key, arguments, settings, short=short)
+    return programs.call(_ask, nameless, question, cells, key, short=short)

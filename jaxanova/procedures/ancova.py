@@ -186,7 +186,7 @@ class RunningAncova(_AtPoints):
         outcomes = jnp.repeat(groups.y, len(points), axis=0)
         values, sizes = jax.vmap(neighbors_of)(outcomes, near.swapaxes(0, 1).reshape(outcomes.shape))
         finite = jnp.isfinite(groups.x).all() & jnp.isfinite(groups.y).all()
-        neighborhoods = Groups((values,), sizes, finite, (tuple(range(len(values))),))
+        neighborhoods = Groups((values,), jnp.asarray(sizes), finite, (tuple(range(len(values))),))
         yuen = WelchJames(
             trim=self.trim, bootstrap=self.bootstrap, n_resamples=self.n_resamples, pvalue_rule=self.pvalue_rule
         )

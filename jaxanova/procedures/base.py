@@ -116,6 +116,11 @@ class Procedure(Described, Limited, Module):
         return None
 
     @property
+    def null_value(self) -> float:
+        """What a comparison estimates when its null hypothesis is true."""
+        return 0.0
+
+    @property
     def accepts_padding(self) -> bool:
         return True
 

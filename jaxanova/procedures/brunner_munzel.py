@@ -95,6 +95,7 @@ class BrunnerMunzel(ByPairsOfGroups, Permuting):
     designs = {"anova": ONE_WAY, "pairwise": ONE_WAY}
     estimands = (Ranked(pairs=True),)
     uses_ranks = True
+    null_value = 0.5
 
     def check_rows(self, verb: str, rows: np.ndarray) -> None:
         if verb == "anova" and rows.shape[1] > 2:

@@ -113,7 +113,7 @@ class OneSample(OwnFamily):
         return dataclasses.replace(found, **restored)
 
     def _by_percentiles(self, groups: Groups, key: PRNGKeyArray, rows: Array, alpha: float, side: str) -> Comparisons:
-        test = BootstrapTest(self.estimator, n_resamples=self.n_resamples, pvalue_rule=self.pvalue_rule)
+        test = BootstrapTest(estimator=self.estimator, n_resamples=self.n_resamples, pvalue_rule=self.pvalue_rule)
         fit = test.fit(groups)
         fit = fit._replace(relative=fit.estimates - cast(self.value, rows))
         return test.evaluate_contrasts(fit, Resamples(fit.resample, key, self.n_resamples, fit.cost), rows, alpha, side)

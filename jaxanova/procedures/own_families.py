@@ -40,10 +40,6 @@ class OwnFamily(ByPairsOfGroups, Resampling):
         """The estimators whose population values each contrast is taken of, in the order of its rows."""
         return self.estimands
 
-    @property
-    def null_value(self) -> float:
-        return 0.0
-
     def _check_design(self, question: Question, data: Unsorted) -> None:
         if not isinstance(question, Contrasts | Omnibus):
             raise InputError(f"{self.label} cannot do that. Call it on the data, or use its `compare`.")

@@ -72,7 +72,9 @@ class ShiftFunction(OwnFamily):
         self, data: Data, key: PRNGKeyArray, contrasts: Array, alpha: float, alternative: str = "two-sided"
     ) -> Comparisons:
         def at(quantile: Array) -> Comparisons:
-            test = BootstrapTest(HarrellDavis(quantile), n_resamples=self.n_resamples, pvalue_rule=self.pvalue_rule)
+            test = BootstrapTest(
+                estimator=HarrellDavis(quantile), n_resamples=self.n_resamples, pvalue_rule=self.pvalue_rule
+            )
             return test.compare(data, contrasts, key=key, alpha=alpha / len(self.quantiles), alternative=alternative)
 
         found = jax.vmap(at, out_axes=-1)(jnp.asarray(self.quantiles, contrasts.dtype))

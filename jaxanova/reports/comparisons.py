@@ -126,7 +126,9 @@ def family_facts(
     bounds = {"greater": " lower bounds", "less": " upper bounds"}.get(alternative, "")
     differences = f"a − b{f' at each level of {layout.by_names}' * bool(layout.by)}{averaged}"
     return {
-        **({"Estimates": ranks.SUPERIORITY} if ranks.null_value(procedure) else {"Differences": differences}),
+        **(
+            {"Estimates": ranks.SUPERIORITY} if ranks.estimates_probability(procedure) else {"Differences": differences}
+        ),
         "Intervals": f"simultaneous {100 * (1 - alpha):g}%{bounds}{scope}, by the {rule}",
     } | adjusted
 
@@ -147,8 +149,8 @@ def interval_warnings(records: list[Record], procedure: Procedure, adjustment: s
             "Its interval decides, and is conservative."
         )
     # A probability of 0 or 1 has a warning of its own.
-    null = ranks.null_value(procedure)
-    bounded = [r for r in records if r["ci_low"] is not None and not (null and r["estimate"] in (0, 1))]
+    null, probable = procedure.null_value, ranks.estimates_probability(procedure)
+    bounded = [r for r in records if r["ci_low"] is not None and not (probable and r["estimate"] in (0, 1))]
     if adjustment != "none" and any(
         record["reject"] != (record["ci_low"] > null or record["ci_high"] < null) for record in bounded
     ):
@@ -189,7 +191,7 @@ def comparisons_report(
     facts = wording.facts(analysis, worst) | ranks.facts(analysis, worst)
     facts |= family_facts(procedure, design, families, adjustment, alpha, alternative)
     rows, subject = wording.group_rows(design, procedure, worst), wording.subject(analysis, worst)
-    rows, null = ranks.with_scores(rows, worst, alpha), ranks.null_value(procedure)
+    rows, null = ranks.with_scores(rows, worst, alpha), procedure.null_value
     pictures = ranks.pictures(design, rows, alpha)
     pictures |= wording.data_pictures(design, rows, wording.estimate_name(procedure, worst))
     if len(design.layout.responses) == 1 and procedure.has_intervals:

@@ -18,7 +18,7 @@ _WANTED = {"two-sided": "differs from", "greater": "is above", "less": "is below
 def _cause(found: Answered) -> str:
     _, design, procedure, *_ = found.analysis
     if (status := found.outcome.status.max()) != Status.ZERO_SPREAD:
-        return undefined.explain(status, design, procedure, found.outcome)
+        return undefined.explain(int(status), design, procedure, found.outcome)
     if all(np.ptp(x) > 0 for x, own in zip(design.vectors, found.outcome.status, strict=True) if own):
         return f"Ties leave this estimator no spread. Compare the mean, with {spelled('estimator', 'mean')}."
     return "The values are all equal, so they show no spread to test with."
@@ -56,9 +56,7 @@ def one_sample_report(found: Answered) -> Report:
     if outcome.status.all():
         raise InputError(f"{procedure.label} is undefined for these data. {_cause(found)}")
     rows, records = wording.group_rows(design, procedure, outcome), found.records()
-    # The shared warnings judge an interval by whether it holds 0.
-    moved = [own | {end: own[end] - value for end in ("ci_low", "ci_high") if own[end] is not None} for own in records]
-    warnings = [*found.warnings(moved, design.cell_labels), *_cautions(found)]
+    warnings = [*found.warnings(records, design.cell_labels), *_cautions(found)]
     if failed := [label for label, status in zip(design.cell_labels, outcome.status, strict=True) if status]:
         warnings.append(f"There is no test for {listing(failed)}. {_cause(found)}")
     records = [

@@ -1,7 +1,7 @@
 """What the reports of comparisons at several quantiles or points share."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,7 +53,7 @@ class Answered(NamedTuple):
         ]
 
 
-def located_records(found: Answered, field: str, places: Sequence[float], **by_group: np.ndarray) -> list[Record]:
+def located_records(found: Answered, field: str, places: Iterable[Any], **by_group: Any) -> list[Record]:
     """`by_group` are groups × places; a record gets the entries of its two sides."""
     sides = [{"a": row.argmax(), "b": row.argmin()} for row in found.family.rows]
     added = [

@@ -24,9 +24,8 @@ def _option(name: str, value: object) -> str:
     return f"--option {name}={str(value).lower()}" if ON_COMMAND_LINE.get() else f"{name}={value!r}"
 
 
-def null_value(procedure: Procedure) -> float:
-    """What a comparison estimates when neither side tends to be higher: a probability of ½, or a difference of 0."""
-    return 0.5 if procedure.wording == texts.BRUNNER_MUNZEL else 0.0
+def estimates_probability(procedure: Procedure) -> bool:
+    return procedure.wording == texts.BRUNNER_MUNZEL
 
 
 def tests_distributions(analysis: Analysis) -> bool:

@@ -70,6 +70,10 @@ def _is_list(value: Any) -> bool:
     return isinstance(value, (list, tuple, range, np.ndarray))
 
 
+def _as_list(value: Any) -> list[Any]:
+    return list(value) if _is_list(value) else [value]
+
+
 def _vectors(name: str, given: Any) -> list[Any]:
     if not _is_list(given) or not len(given):
         raise InputError(
@@ -201,18 +205,18 @@ def _axes(block: Any, name: Callable[[Any], Distribution]) -> list[list[Any]]:
         raise InputError("design needs sizes, such as sizes = [[10, 15, 20]].")
     axes = [_vectors(name, block[name]) if name in block else [None] for name in KEYS[:3]]
     populations, correlations, covariates = (
-        value if _is_list(value) else [value]
+        _as_list(value)
         for value in (block.get("distribution", "normal"), block.get("correlation", 0.0), block.get("covariate"))
     )
-    if not len(populations) or not len(correlations) or not len(covariates):
+    if not (populations and correlations and covariates):
         raise InputError(
             "design.distribution, correlation and covariate must not be empty. Leave a key out to use its default."
         )
     return [
         *axes,
         [tuple(map(name, entry)) if _is_list(entry) else name(entry) for entry in populations],
-        list(correlations),
-        list(covariates),
+        correlations,
+        covariates,
     ]
 
 

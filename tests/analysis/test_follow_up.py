@@ -11,7 +11,6 @@ from scipy import stats
 import jaxanova as ja
 from jaxanova.cli.main import main
 from jaxanova.procedures.families import bootstrap_t_family
-from jaxanova.reports.ranks import null_value
 from jaxanova.reports.tables import to_csv
 from tests.support import close, column, only, skewed_groups
 
@@ -123,7 +122,7 @@ def test_less_mirrors_greater_and_bounds_agree_with_decisions(method):
     assert [p < 0.5 for p in column(greater, "pvalue")] == [True, True, False]
     assert any(column(greater, "reject"))
     if procedure.has_intervals:
-        null = null_value(procedure)
+        null = procedure.null_value
         close(np.subtract(column(greater, "ci_low"), null), np.subtract(null, column(less, "ci_high")))
         assert column(greater, "reject") == [low > null for low in column(greater, "ci_low")]
 

@@ -3,6 +3,7 @@ import os
 import subprocess
 import sys
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -193,3 +194,21 @@ def test_roms_limit_is_refused_before_any_test_runs(run, tmp_path, monkeypatch):
     monkeypatch.setattr("jaxanova.runtime.programs.call", None)
     (tmp_path / "many.csv").write_text("g,y\n" + "".join(f"{i % 21},{i * i % 17}\n" for i in range(210)))
     assert "--adjust hochberg" in run("pairwise", "many.csv", "--dv", "y", "--between", "g", "--adjust", "rom")[2]
+
+
+@pytest.mark.parametrize(
+    ("command", "flags", "options"),
+    [
+        ("one-sample", ["--value", "0.5", "--alternative", "less"], {"value": 0.5, "alternative": "less"}),
+        ("shift-function", ["--quantiles", "0.25", "0.5"], {"quantiles": [0.25, 0.5]}),
+        ("ancova", ["--covariate", "x", "--points", "-0.5", "0"], {"covariate": "x", "points": [-0.5, 0.0]}),
+    ],
+)
+def test_commands_with_one_family_mirror_their_verbs(run, tmp_path, command, flags, options):
+    x, y = np.random.default_rng(0).normal(size=(2, 60)).round(2)
+    frame = pd.DataFrame({"x": x, "y": y, "g": ["a", "b"] * 30})
+    frame.to_csv("trial.csv", index=False)
+    found = records(run, command, "trial.csv", "--dv", "y", "--between", "g", *flags, "--plot", "picture.svg")
+    expected = getattr(ja, command.replace("-", "_"))(frame, dv="y", between="g", **options)
+    assert found == json.loads(expected.to_json())
+    assert "<svg" in (tmp_path / "picture.svg").read_text()
