@@ -20,6 +20,8 @@ def fit(function: Callable[[np.ndarray], np.ndarray], edges: Float[np.ndarray, "
 
 def evaluate(table: Table, piece: Real[Array, "..."], offset: Float[Array, "..."]) -> Float[Array, "..."]:
     """`piece` is a whole number of any dtype, and `offset` runs from −½ to ½ across it."""
+    # In NumPy, or a float32 program would carry the float64 table.
+    table = table.astype(offset.dtype)
 
     def by_gathering(piece: Array) -> list[Array]:
         return [take(cast(row, offset), piece) for row in table]

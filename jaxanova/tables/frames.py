@@ -102,7 +102,7 @@ def _from_polars(values: Any) -> Cells:
 def _from_array(values: np.ndarray) -> Cells:
     if isinstance(values, np.ma.MaskedArray):
         cells = np.asarray(_from_array(values.data))
-        blank: Any = {"f": np.nan, "m": np.timedelta64("NaT")}.get(cells.dtype.kind)
+        blank: Any = {"f": np.nan, "m": np.timedelta64("NaT", "s")}.get(cells.dtype.kind)
         return np.where(np.ma.getmaskarray(values), blank, cells)
     if values.dtype.kind in "mM":
         # Only these units become Python's dates and durations.
