@@ -7,7 +7,7 @@ import numpy as np
 from jaxanova.errors import InputError, listing, spelled
 from jaxanova.numerics.status import Status
 from jaxanova.procedures import wording as texts
-from jaxanova.reports import wording
+from jaxanova.reports import shapes, wording
 from jaxanova.reports.places import Answered, completed, located_records, located_report, row_names
 from jaxanova.reports.report import Report
 from jaxanova.reports.tables import Record, show
@@ -79,6 +79,7 @@ def ancova_report(found: Answered, both: Design) -> Report:
     columns = ["point", "n_a", "n_b", *["covariate_a", "covariate_b"] * _is_wrs2(found)]
     report = located_report(found, records, places, title, columns)
     warnings = [*(_of_confounding(records, covariate) if _is_wrs2(found) else ()), *_of_points(found, both)]
+    warnings += shapes.of_residuals(both, np.asarray(details["neighbors"]))
     for status, cause in _CAUSES.items():
         if failed := [
             name for name, own in zip(row_names(records, places), found.outcome.status, strict=True) if own == status

@@ -176,6 +176,22 @@ def cautions(procedure: Procedure, verb: str, design: Design, decisive: bool) ->
         yield from _of_opposite_skews(procedure, shapes)
 
 
+def of_residuals(both: Design, neighbors: Float[np.ndarray, "groups points"]) -> Iterator[str]:
+    """An ANCOVA compares neighborhoods, which are small groups. `both` has the covariate and the outcome."""
+
+    def about_a_parabola(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        powers = np.vander((x - x.mean()) / (np.ptp(x) or 1), 3)
+        return y - powers @ np.linalg.lstsq(powers, y, rcond=None)[0]
+
+    *_, spread, _, skewness = (own[0] for own in Shapes.of([about_a_parabola(*cell.T)[None] for cell in both.cells]))
+    loosest = int(spread.argmax())
+    if neighbors[loosest].min() <= 15 and spread[loosest] >= 2 * spread.min() and abs(skewness[loosest]) >= _SKEWED:
+        yield (
+            f"{both.cell_labels[loosest]!r} has few values near a point, and about its curve it is skewed and much the "
+            f"most spread. The level can then reach 0.10 at alpha 0.05. {_LOGARITHMS}; otherwise halve alpha."
+        )
+
+
 def far_tail_caution(procedure: Procedure, groups: Outcomes) -> list[str]:
     """Outcomes are judged together, as chance alone makes any one of them look skewed or unequal."""
     if "scale_test" in procedure.designs:

@@ -169,3 +169,14 @@ def test_only_the_default_keeps_its_level_under_confounding():
 def test_bad_studies(method, covariate, message):
     with pytest.raises(ja.InputError, match=message):
         ja.Study(methods=[method], design={"sizes": [[20, 20]], "covariate": covariate})
+
+
+@pytest.mark.parametrize(("errors", "warned"), [(stats.expon(scale=4), True), (stats.norm(scale=4), False)])
+def test_a_small_group_that_is_skewed_and_the_most_spread_is_warned_of(errors, warned):
+    def evenly(population, n):
+        return np.random.default_rng(0).permutation(population.ppf((np.arange(n) + 0.5) / n))
+
+    x = np.r_[np.linspace(0, 1, 20), np.linspace(0, 1, 60)]
+    y = 50 * x**2 + np.r_[evenly(errors, 20), evenly(stats.norm(), 60)]
+    report = ja.ancova({"g": np.repeat([0, 1], [20, 60]), "x": x, "y": y}, "y", "g", covariate="x")
+    assert any("about its curve it is skewed" in warning for warning in report.warnings) == warned
