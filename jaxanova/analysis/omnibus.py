@@ -42,7 +42,7 @@ def analyze(
             return run(procedure, Trend(alternative), design, seed)
         if design.layout.kind == "one-way":
             return run(procedure, Omnibus(), design, seed)
-        return run(procedure, Effects(design.layout.hypotheses().values()), design, seed)
+        return run(procedure, Effects(tuple(design.layout.hypotheses().values())), design, seed)
 
     outcome, warnings = test(analysis.procedure, design), []
     undefined.refuse_if_undefined(analysis, np.atleast_1d(outcome.status), outcome)
