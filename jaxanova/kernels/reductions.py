@@ -83,6 +83,9 @@ def sums(*terms: Array) -> tuple[Array, ...]:
         return tuple(term.sum(0) for term in terms)
 
     def in_one_pass(*terms: Array) -> tuple[Array, ...]:
+        # A second derivative inside a loop reaches `reduce`, which fails on a constant term beside one that varies.
+        # This makes the others depend on the first, and XLA removes it.
+        terms = (terms[0], *(lax.select(False, terms[0], term) for term in terms[1:]))
         zeros = tuple(np.zeros((), term.dtype) for term in terms)
         return tuple(lax.reduce(terms, zeros, lambda left, right: tuple(map(lax.add, left, right)), (0,)))
 
