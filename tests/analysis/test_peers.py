@@ -9,6 +9,7 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import jaxanova as ja
 from jaxanova import estimators
@@ -269,7 +270,8 @@ def cases():
         if case["function"] == "wilcox.test":
             case = case | {"result": {"estimate": case["result"]["estimate"]}}
         # With unequal groups t1way resamples its ξ in another way than yuen and t1waybt do, whose way is ours.
-        if case["id"] != "t1way/oneway/r1":
+        # R ranks the diet's 3.8 and 3.799999999999997 apart; a test below has them tied.
+        if case["id"] not in ("t1way/oneway/r1", "kruskal.test/diet/1"):
             yield pytest.param(case, id=case["id"], marks=[] if is_quick(case) else [pytest.mark.slow])
 
 
@@ -283,6 +285,14 @@ def test_case(case):
         else:
             tolerance = case.get("abs_tol", {}).get(key, 1e-10 + 1e-8 * np.abs(expected))
             assert (np.abs(value.astype(float) - expected) <= tolerance).all(), (key, value, expected)
+
+
+@pytest.mark.skipif(not REAL_CASES["cases"], reason="JAXANOVA_REAL_DATA names no folder")
+def test_weight_losses_that_differ_by_rounding_are_tied():
+    case = next(case for case in REAL_CASES["cases"] if case["id"] == "kruskal.test/diet/1")
+    groups = [rows["weight.loss"] for _, rows in table(case).groupby("diet.type", observed=True)]
+    assert stats.kruskal(*groups).statistic == pytest.approx(case["result"]["H"])
+    assert ours(case)["H"] == pytest.approx([stats.kruskal(*(x.round(6) for x in groups)).statistic])
 
 
 @pytest.mark.skipif(not REAL_CASES["cases"], reason="JAXANOVA_REAL_DATA names no folder")

@@ -84,7 +84,8 @@ def test_the_verdict_at_other_sizes_and_in_float32(n, x64):
             jnp.median,
             lambda x: ja.estimators.mom(x),
         )
-        assert [bool(derivative_misleads(function, n)) for function in functions] == [False] * 3 + [True] * 2
+        # A false alarm that the manual names: at 5 values, Huber's kinks pass for a jump.
+        assert [bool(derivative_misleads(function, n)) for function in functions] == [False, n == 5, False, True, True]
 
 
 def test_the_fallback_is_announced_and_is_a_bootstrap():

@@ -25,8 +25,9 @@ import json, sys, jax
 jax.lax.platform_dependent = lambda *operands, default, cpu=None, tpu=None: (tpu or default)(*operands)
 import jaxanova as ja
 from jaxanova.runtime import devices
-from jaxanova.simulation import measures, wide
+from jaxanova.simulation import engine, measures, wide
 devices.is_accelerator = lambda: True
+engine._CHUNK_SECONDS = 1e6  # or a slow machine would fill each bundle with one condition
 abreast, advance, on_host, tally = [], wide._advance, [], measures.tally
 wide._advance = lambda ranges: abreast.append(len(ranges)) or advance(ranges)
 measures.tally = lambda *arguments: on_host.append(1) or tally(*arguments)
