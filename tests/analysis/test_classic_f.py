@@ -1,4 +1,4 @@
-"""The classical F of every design against statsmodels' recorded values, SciPy, and plain sums of squares."""
+"""The classical F of every design against values from statsmodels and R, SciPy, and plain sums of squares."""
 
 import jax
 import numpy as np
@@ -68,6 +68,14 @@ def test_unbalanced_mixed_design_against_regressions():
     expected = [stats.f.sf(f, epsilon * df1, epsilon * df2) for epsilon in (gg, gg, hf, 1)]
     close(columns(report, "pvalue", "pvalue_gg", "pvalue_hf", "pvalue_uncorrected"), expected)
     assert "p HF" in str(report)
+
+
+def test_sphericity_corrections_against_r():
+    # R 4.6.1: the group row of anova(lm(y ~ group), X = ~1, test = "Spherical").
+    data = {"group": np.repeat([1, 2, 3], [5, 9, 7])} | dict(zip("abcd", np.vstack(mixed_cells()).T, strict=True))
+    *_, interaction = ja.anova(data, between="group", within=list("abcd"), method="classic-f").to_records()
+    found = [interaction[name] for name in ("statistic", "pvalue_uncorrected", "pvalue_gg", "pvalue_hf")]
+    close(found, [0.536263955702, 0.778282812184, 0.618236152707, 0.622432091337])
 
 
 @pytest.mark.slow

@@ -258,6 +258,13 @@ def test_dunn_against_plain_numpy():
     close(column(ja.pairwise(groups, method="dunn", alternative="less"), "pvalue"), stats.norm.cdf(z))
 
 
+def test_dunn_against_scikit_posthocs():
+    # scikit-posthocs 0.19.0: posthoc_dunn, without an adjustment and with Holm's.
+    found = ja.pairwise([x.round() for x in skewed_groups()], method="dunn")
+    close(column(found, "pvalue"), [0.401308753709, 0.0571395839719, 0.248582030435])
+    close(column(found, "pvalue_adjusted"), [0.49716406087, 0.171418751916, 0.49716406087])
+
+
 def test_a_test_that_cannot_reject_says_so():
     assert not only(ja.anova([[1, 3, 5], [2, 4, 6]], method="brunner-munzel"))["can_reject"]
     assert not only(ja.anova(np.array([[1, 2, 3], [2, 1, 3]]), within=True, method="friedman"))["can_reject"]
