@@ -25,3 +25,7 @@ class Memo(Generic[T]):
             if not (built and is_current(built[0])):
                 built[:] = [build()]
             return built[0]
+
+    def clear(self) -> None:
+        with self._lock:
+            self._slots.clear()

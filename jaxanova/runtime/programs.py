@@ -25,7 +25,7 @@ import numpy as np
 import scipy
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jaxanova.runtime import cache, devices, user_code
+from jaxanova.runtime import cache, devices, mappings, user_code
 from jaxanova.runtime.devices import compiler_options, precision
 from jaxanova.runtime.keys import Key, key_of, source_digest
 from jaxanova.runtime.memo import Memo
@@ -79,6 +79,7 @@ class Traced(NamedTuple):
 
 
 _PROGRAMS = Memo[Program[Any]](256)
+_MAPPINGS = mappings.Watch(_PROGRAMS.clear)
 
 
 def trace(
@@ -152,6 +153,7 @@ def compiled(
     fn: Callable[..., T], *arguments: object, options: Options, split: int = 0, device: jax.Device | None = None
 ) -> Program[T]:
     """The program for `fn(*arguments)`, whose result must hold only arrays. For the last two, see `trace`."""
+    _MAPPINGS.make_room()
     key, context = key_of((fn, arguments)), (_settings(), tuple(options.items()), split, device and device.device_kind)
     key = key._replace(parts=(key.parts, context))
     traced = functools.cache(lambda: trace(fn, arguments, split, device))
@@ -183,6 +185,8 @@ def jit(fn: Callable[P, T]) -> Callable[P, T]:
 
     @functools.wraps(fn)
     def run(*arguments: P.args, **keywords: P.kwargs) -> T:
+        if not user_code.is_being_traced():
+            _MAPPINGS.make_room()
         key = key_of((arguments, keywords))
         if not key.user_code:
             return ours(*arguments, **keywords)
