@@ -92,7 +92,7 @@ def located_report(
     return Report(
         title,
         comparisons.reading(subject, unable, records, places, found.alternative, 0),
-        found.facts() | {"Family": f"all {len(records)} comparisons together"},
+        found.facts() | {"Family": f"all {len(records)} comparisons together" if records[1:] else "one comparison"},
         found.warnings(records, row_names(records, places)),
         analysis.procedure.citation,
         records,
