@@ -21,6 +21,10 @@ CASES: dict[str, tuple[str, list[int], list[float]]] = {
     "akp-paired": ("akp", [1], [1, -1]),
     "akp-factorial": ("akp", [1, 2, 1, 2], [0.5, 0.5, -0.5, -0.5]),
     "akp-mixed": ("akp", [1, 2], [1, -1, -1, 1]),
+    "xi-two": ("xi", [1, 2], [1, -1]),
+    "xi-three": ("xi", [1, 2, 1], [2, -1, -1]),
+    "xi-four": ("xi", [1, 2, 1, 2], [1, 1, -1, -1]),
+    "xi-eight": ("xi", [1, 2] * 4, [1] * 4 + [-1] * 4),
     "cliff": ("cliff", [1, 2], [1, -1]),
     **{measure: (measure, [1], [1, -1]) for measure in ("qs", "qstr", "sign")},
 }

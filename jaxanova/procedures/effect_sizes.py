@@ -13,7 +13,7 @@ from jaxanova.numerics.draws import Draws, draw_indices, map_resamples
 from jaxanova.numerics.groups import Groups, Sample
 from jaxanova.resampling.plans import sorted_resamples
 from jaxanova.resampling.pvalues import percentile_interval
-from jaxanova.statistics.effect_sizes import akp, quantile_shift, xi
+from jaxanova.statistics.effect_sizes import akp, quantile_shift, xi, xi_noise
 
 
 def akp_interval(
@@ -67,17 +67,26 @@ def xi_interval(
     """
     size, cost = min(map(len, groups)), sum(map(len, groups))
 
-    def measure(indices: list[Array]) -> Array:
-        return xi(
-            jnp.stack([take(x, sort(chosen)) for x, chosen in zip(groups, indices, strict=True)], axis=1), trim, bounded
-        )
+    def picked(indices: list[Array]) -> Float[Array, "size groups resamples"]:
+        return jnp.stack([take(x, sort(chosen)) for x, chosen in zip(groups, indices, strict=True)], axis=1)
 
     def subsample(draws: Draws) -> Array:
-        return measure([jnp.argsort(draws.words(stream, len(x))[1], axis=0)[:size] for stream, x in enumerate(groups)])
+        indices = [jnp.argsort(draws.words(stream, len(x))[1], axis=0)[:size] for stream, x in enumerate(groups)]
+        return xi(picked(indices), trim, bounded)
 
-    def resample(draws: Draws) -> Array:
-        return measure([draw_indices(draws, stream, size, len(x)) for stream, x in enumerate(groups)])
+    def resample(draws: Draws) -> tuple[Array, Array]:
+        drawn = picked([draw_indices(draws, stream, size, len(x)) for stream, x in enumerate(groups)])
+        return xi(drawn, trim, bounded), xi_noise(drawn, centers, trim)
 
+    centers = jnp.stack([TrimmedMean(trim).on_sorted(Sample(x, len(x))) for x in groups])
     subsamples = 1 if size * len(groups) == cost else resamples
     estimate = jnp.nanmedian(map_resamples(subsample, key, subsamples, cost))
-    return jnp.stack([estimate, *percentile_interval(map_resamples(resample, key, resamples, cost), alpha)])
+    values, noise = map_resamples(resample, key, resamples, cost)
+    low, high = percentile_interval(values, alpha)
+    if len(groups) > 2:
+        # Resampled ξ² holds the noise of the resample and that of the data. From three groups on, that outgrows
+        # the width of the interval.
+        noise = jnp.nanmean(jnp.where(jnp.isfinite(noise), noise, jnp.nan), axis=1)
+        bias = (noise * jnp.array([1 + size / len(x) for x in groups], noise.dtype)).sum()
+        low = jnp.where(low > 0, jnp.sqrt(jnp.maximum(low**2 - bias, 0)), low)
+    return jnp.stack([estimate, low, high])

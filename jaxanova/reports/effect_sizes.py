@@ -129,6 +129,8 @@ def effect_size_report(
     }
     if about.intervals == _BOOTSTRAP:
         facts["Resamples"] = f"{resamples:,}, seed {seed}"
+    if measure == "xi" and any(record["b"] is None for record in records):
+        facts["Bias"] = "sampling error inflates ξ, the more with many small groups; the lower limit allows for that"
     if len(layout.compared) > 1 and measure == "akp":
         facts["Differences"] = "averaged over the other factors, in the spread within the cells that they use"
     warnings = design.warnings + warnings

@@ -175,3 +175,13 @@ def test_a_measure_that_does_not_suit_names_the_remedy():
     found = mixed(measure="cliff")
     assert column(found, "effect") == ["a", "a:b"]
     assert "no row for 'b'" in found.warnings[0]
+
+
+def test_the_interval_of_xi_allows_for_the_bias_of_many_groups():
+    # With normal groups and so small a shift, ξ² is nearly the share of the variance that lies between them.
+    rng, shifts = np.random.default_rng(0), np.r_[0.9, np.zeros(9)]
+    truth = np.sqrt(shifts.var(ddof=1) / (1 + shifts.var()))
+    found = [only(ja.effect_size(list(rng.normal(shifts, size=(25, 10)).T), measure="xi", **B)) for _ in range(40)]
+    assert sum(own["ci_low"] <= truth <= own["ci_high"] for own in found) >= 36
+    clear = only(ja.effect_size(list(rng.normal(np.arange(10) / 3, size=(25, 10)).T), measure="xi", **B))
+    assert 0.4 < clear["ci_low"] < clear["estimate"]
