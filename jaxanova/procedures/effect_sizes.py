@@ -3,17 +3,18 @@
 from collections.abc import Callable
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxanova.estimators.base import Estimator
 from jaxanova.estimators.trimming import TrimmedMean, winsorized_moment
-from jaxanova.kernels.arrays import take
+from jaxanova.kernels.arrays import cast, take
 from jaxanova.kernels.ordering import sort
 from jaxanova.numerics.draws import Draws, draw_indices, map_resamples
 from jaxanova.numerics.groups import Groups, Sample
 from jaxanova.resampling.plans import sorted_resamples
 from jaxanova.resampling.pvalues import percentile_interval
-from jaxanova.statistics.effect_sizes import akp, quantile_shift, xi, xi_noise
+from jaxanova.statistics.effect_sizes import Xi, akp, quantile_shift, xi
 
 
 def akp_interval(
@@ -67,26 +68,33 @@ def xi_interval(
     """
     size, cost = min(map(len, groups)), sum(map(len, groups))
 
-    def picked(indices: list[Array]) -> Float[Array, "size groups resamples"]:
-        return jnp.stack([take(x, sort(chosen)) for x, chosen in zip(groups, indices, strict=True)], axis=1)
+    def measure(indices: list[Array]) -> Xi:
+        return xi(
+            jnp.stack([take(x, sort(chosen)) for x, chosen in zip(groups, indices, strict=True)], axis=1), trim, bounded
+        )
 
     def subsample(draws: Draws) -> Array:
         indices = [jnp.argsort(draws.words(stream, len(x))[1], axis=0)[:size] for stream, x in enumerate(groups)]
-        return xi(picked(indices), trim, bounded)
+        return measure(indices).value
 
-    def resample(draws: Draws) -> tuple[Array, Array]:
-        drawn = picked([draw_indices(draws, stream, size, len(x)) for stream, x in enumerate(groups)])
-        return xi(drawn, trim, bounded), xi_noise(drawn, centers, trim)
+    def resample(draws: Draws) -> Xi:
+        return measure([draw_indices(draws, stream, size, len(x)) for stream, x in enumerate(groups)])
 
-    centers = jnp.stack([TrimmedMean(trim).on_sorted(Sample(x, len(x))) for x in groups])
     subsamples = 1 if size * len(groups) == cost else resamples
     estimate = jnp.nanmedian(map_resamples(subsample, key, subsamples, cost))
-    values, noise = map_resamples(resample, key, resamples, cost)
-    low, high = percentile_interval(values, alpha)
+    drawn = map_resamples(resample, key, resamples, cost)
+    low, high = percentile_interval(drawn.value, alpha)
+    # With two groups, the bias is small beside the width of the interval.
     if len(groups) > 2:
-        # Resampled ξ² holds the noise of the resample and that of the data. From three groups on, that outgrows
-        # the width of the interval.
-        noise = jnp.nanmean(jnp.where(jnp.isfinite(noise), noise, jnp.nan), axis=1)
-        bias = (noise * jnp.array([1 + size / len(x) for x in groups], noise.dtype)).sum()
-        low = jnp.where(low > 0, jnp.sqrt(jnp.maximum(low**2 - bias, 0)), low)
+        low = jnp.where(low > 0, jnp.sqrt(jnp.maximum(low**2 - _squared_xi_bias(groups, drawn, trim), 0)), low)
     return jnp.stack([estimate, low, high])
+
+
+def _squared_xi_bias(groups: list[Array], drawn: Xi, trim: float) -> Float[Array, ""]:
+    """Resampled ξ² holds the sampling error of the resample, at the smallest size, and that of the data."""
+    centers = jnp.stack([TrimmedMean(trim).on_sorted(Sample(x, len(x))) for x in groups])
+    noise, sizes = (
+        (drawn.locations - centers[:, None]) ** 2 / drawn.spread,
+        cast(np.array([len(x) for x in groups]), centers),
+    )
+    return (noise.mean(1, where=jnp.isfinite(noise)) * (1 + sizes.min() / sizes)).mean()

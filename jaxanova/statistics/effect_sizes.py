@@ -2,6 +2,7 @@
 
 import math
 from statistics import NormalDist
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
@@ -69,30 +70,26 @@ def cliff(x: Sample, y: Sample, alpha: float) -> Float[Array, "3"]:
     return jnp.where(tied == 1, jnp.nan, jnp.append(delta, jnp.where(room == 0, apart, limits)))
 
 
-def _pooled(ordered: Float[Array, "n groups *batch"]) -> Sample:
-    return Sample(sort(ordered.reshape(-1, *ordered.shape[2:])), ordered.shape[0] * ordered.shape[1])
+class Xi(NamedTuple):
+    """ξ with its parts: unless it is bounded, ξ² is the variance of the `locations` over `spread`."""
+
+    value: Float[Array, "*batch"]
+    locations: Float[Array, "groups *batch"]
+    spread: Float[Array, "*batch"]
 
 
-def xi_noise(
-    resampled: Float[Array, "n groups resamples"], centers: Float[Array, " groups"], trim: float
-) -> Float[Array, "groups resamples"]:
-    """What each group's sampling error adds to ξ², on average over sorted resamples of data with these `centers`."""
-    trimming = TrimmedMean(trim)
-    errors = trimming.on_sorted(Sample(resampled, len(resampled))) - centers[:, None]
-    spread = winsorized_moment(_pooled(resampled), trimming, 2)
-    return normal_winsorized_variance(trim) * errors**2 / (len(centers) * spread)
-
-
-def xi(ordered: Float[Array, "n groups *batch"], trim: float, bounded: bool) -> Float[Array, "*batch"]:
+def xi(ordered: Float[Array, "n groups *batch"], trim: float, bounded: bool) -> Xi:
     """Wilcox and Tian's (2011) explanatory measure, for sorted groups of one size.
 
     If it is `bounded`, a value above 1 gives way to the correlation ratio of the Winsorized data.
     """
-    trimming, pooled = TrimmedMean(trim), _pooled(ordered)
-    explained = trimming.on_sorted(Sample(ordered, len(ordered))).var(0, ddof=1)
-    squared = normal_winsorized_variance(trim) * explained / winsorized_moment(pooled, trimming, 2)
+    trimming = TrimmedMean(trim)
+    pooled = Sample(sort(ordered.reshape(-1, *ordered.shape[2:])), ordered.shape[0] * ordered.shape[1])
+    locations = trimming.on_sorted(Sample(ordered, len(ordered)))
+    spread = winsorized_moment(pooled, trimming, 2) / normal_winsorized_variance(trim)
+    squared = locations.var(0, ddof=1) / spread
     if bounded:
         start, stop = trimming.kept_range(pooled)
         winsorized = jnp.clip(ordered, pooled.at(start), pooled.at(stop - 1)) - pooled.at(start)
         squared = jnp.where(squared > 1, winsorized.mean(0).var(0) / winsorized.var((0, 1)), squared)
-    return jnp.sqrt(squared)
+    return Xi(jnp.sqrt(squared), locations, spread)

@@ -55,10 +55,14 @@ def mixed_cells():
     return [rng.normal(size=(n, 4)).cumsum(1) * [1, 1, 2, 3] + 0.4 * j for j, n in enumerate((5, 9, 7))]
 
 
+def mixed_report(cells):
+    data = {"group": np.repeat([1, 2, 3], [5, 9, 7])} | dict(zip("abcd", np.vstack(cells).T, strict=True))
+    return ja.anova(data, between="group", within=list("abcd"), method="classic-f")
+
+
 def test_unbalanced_mixed_design_against_regressions():
     cells = mixed_cells()
-    data = {"group": np.repeat([1, 2, 3], [5, 9, 7])} | dict(zip("abcd", np.vstack(cells).T, strict=True))
-    report = ja.anova(data, between="group", within=list("abcd"), method="classic-f")
+    report = mixed_report(cells)
     f, df1, df2, gg, hf = np.array(list(plain_mixed(cells))).T
     assert gg[1] < hf[1] < 1
     close(
@@ -72,8 +76,7 @@ def test_unbalanced_mixed_design_against_regressions():
 
 def test_sphericity_corrections_against_r():
     # R 4.6.1: the group row of anova(lm(y ~ group), X = ~1, test = "Spherical").
-    data = {"group": np.repeat([1, 2, 3], [5, 9, 7])} | dict(zip("abcd", np.vstack(mixed_cells()).T, strict=True))
-    *_, interaction = ja.anova(data, between="group", within=list("abcd"), method="classic-f").to_records()
+    *_, interaction = mixed_report(mixed_cells()).to_records()
     found = [interaction[name] for name in ("statistic", "pvalue_uncorrected", "pvalue_gg", "pvalue_hf")]
     close(found, [0.536263955702, 0.778282812184, 0.618236152707, 0.622432091337])
 

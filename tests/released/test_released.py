@@ -58,7 +58,7 @@ def test_numbers_and_fields(name):
     if name == "effect_size xi":
         # A correction: the lower limit of 0.1.0 ignored the bias that several groups give to ξ.
         assert 0 <= now[0]["ci_low"] < then[0]["ci_low"]
-        then = [then[0] | {"ci_low": now[0]["ci_low"]}]
+        then = [then[0] | {"ci_low": 0.0}]
     assert_holds(now, then)
 
 
